@@ -1,0 +1,88 @@
+//! Keys too wide for a slot. The slot then holds a tag and says where the key is.
+//!
+//! ```text
+//! 63                40 39                                    0
+//! | low bits of hash  | 1 + index of the key's first word     |
+//! ```
+//!
+//! A key is written once, before the compare-and-swap that publishes its slot, and never moves.
+
+use std::ops::Range;
+
+use crate::atomic::{AtomicU64, Ordering::Relaxed};
+use crate::mapped::PAGE_WORDS;
+use crate::prefetch::prefetch;
+use crate::region::Region;
+use crate::{Budget, OutOfMemory};
+
+const INDEX_BITS: u32 = 40;
+pub(crate) const TAG_MASK: u64 = u64::MAX << INDEX_BITS;
+
+#[inline(always)]
+pub(crate) fn tag(hash: u64) -> u64 {
+    hash << INDEX_BITS
+}
+
+pub(crate) struct Arena {
+    region: Region,
+    key_words: usize,
+}
+
+impl Arena {
+    pub(crate) fn new(key_words: usize, budget: &Budget) -> Result<Self, OutOfMemory> {
+        let words = (budget.limit() as u64 / 8).min(!TAG_MASK - 1) as usize;
+        Ok(Self { region: Region::reserve(words, budget)?, key_words })
+    }
+
+    /// Makes sure that a thread's `block` has room for a key. Blocks grow with the arena: small
+    /// searches waste little, and in large ones each thread faults in pages of its own.
+    #[inline(always)]
+    pub(crate) fn refill(&self, block: &mut Range<usize>) -> Result<(), OutOfMemory> {
+        if block.len() < self.key_words {
+            let words = (self.region.bytes() / 8 / 16).min(PAGE_WORDS).max(self.key_words);
+            let start = self.region.take(words)?;
+            *block = start..start + words;
+        }
+        Ok(())
+    }
+
+    /// Writes `key` at `index`, which this thread owns, and returns the entry for its slot.
+    #[inline(always)]
+    pub(crate) fn write(&self, index: usize, key: &[u64], hash: u64) -> u64 {
+        let words = &self.region[index..index + key.len()];
+        words.iter().zip(key).for_each(|(word, &value)| word.store(value, Relaxed));
+        tag(hash) | (index as u64 + 1)
+    }
+
+    #[inline(always)]
+    fn key(&self, entry: u64) -> &[AtomicU64] {
+        &self.region[(entry & !TAG_MASK) as usize - 1..][..self.key_words]
+    }
+
+    #[inline(always)]
+    pub(crate) fn holds(&self, entry: u64, key: &[u64]) -> bool {
+        self.key(entry).iter().zip(key).all(|(word, &value)| word.load(Relaxed) == value)
+    }
+
+    /// An empty entry is allowed, so that the caller needs no branch.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, entry: u64) {
+        let second_word = self.region.as_ptr().addr() + (entry & !TAG_MASK) as usize * 8;
+        prefetch(second_word - 8);
+        prefetch(second_word + self.key_words * 8 - 16);
+    }
+
+    /// Calls `visit` with the key of each entry, in order.
+    #[inline]
+    pub(crate) fn for_each_key(&self, entries: &[u64], mut visit: impl FnMut(&[u64])) {
+        /// About as many misses as a core keeps in flight.
+        const LOOK_AHEAD: usize = 24;
+        let mut key = vec![0; self.key_words];
+        entries.iter().take(LOOK_AHEAD).for_each(|&entry| self.prefetch(entry));
+        for (index, &entry) in entries.iter().enumerate() {
+            self.prefetch(entries.get(index + LOOK_AHEAD).copied().unwrap_or(entry));
+            key.iter_mut().zip(self.key(entry)).for_each(|(to, from)| *to = from.load(Relaxed));
+            visit(&key);
+        }
+    }
+}

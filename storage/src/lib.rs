@@ -1,0 +1,28 @@
+//! Concurrent sets of states. This crate knows words, not models.
+//!
+//! It is an internal part of Stampede and promises no stable interface: depend on `stampede-mc`.
+
+mod arena;
+mod batch;
+mod budget;
+mod hash;
+#[cfg_attr(loom, path = "mapped_loom.rs")]
+mod mapped;
+mod migration;
+mod prefetch;
+mod region;
+mod slots;
+mod store;
+mod table;
+mod trail;
+
+pub use batch::{Batch, Origin, Writer};
+pub use budget::{Account, Budget, OutOfMemory};
+pub use store::{Refusal, Store};
+pub use table::{Inserter, StateTable, TableOptions};
+pub use trail::{Link, Trail};
+
+#[cfg(loom)]
+use loom::sync::atomic;
+#[cfg(not(loom))]
+use std::sync::atomic;

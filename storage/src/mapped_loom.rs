@@ -1,0 +1,29 @@
+//! What stands in for the mapping under `loom`, whose atomics cannot live in raw memory.
+
+use std::ops::{Deref, Range};
+
+use crate::OutOfMemory;
+use crate::atomic::{AtomicU64, Ordering::Relaxed};
+
+pub(crate) const PAGE_WORDS: usize = 2;
+pub(crate) const CAN_RELEASE: bool = true;
+
+pub(crate) struct Words(Vec<AtomicU64>);
+
+impl Words {
+    pub(crate) fn zeroed(len: usize) -> Result<Self, OutOfMemory> {
+        Ok(Self((0..len).map(|_| AtomicU64::new(0)).collect()))
+    }
+
+    pub(crate) fn release(&self, words: Range<usize>) {
+        self.0[words].iter().for_each(|word| word.store(0, Relaxed));
+    }
+}
+
+impl Deref for Words {
+    type Target = [AtomicU64];
+
+    fn deref(&self) -> &[AtomicU64] {
+        &self.0
+    }
+}

@@ -1,0 +1,60 @@
+//! An address range that threads fill from the front, paying for each page as they reach it.
+
+use std::ops::Deref;
+
+use crossbeam::utils::CachePadded;
+
+use crate::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use crate::mapped::{PAGE_WORDS, Words};
+use crate::{Account, Budget, OutOfMemory};
+
+pub(crate) struct Region {
+    words: Words,
+    taken: CachePadded<AtomicUsize>,
+    account: Account,
+}
+
+impl Region {
+    /// Reserves addresses for `len` words, or for fewer if the system limits the address space.
+    pub(crate) fn reserve(mut len: usize, budget: &Budget) -> Result<Self, OutOfMemory> {
+        let words = loop {
+            match Words::zeroed(len) {
+                Ok(words) => break words,
+                Err(_) if len > PAGE_WORDS => len /= 4,
+                Err(error) => return Err(error),
+            }
+        };
+        Ok(Self { words, taken: CachePadded::new(AtomicUsize::new(0)), account: budget.account() })
+    }
+
+    /// Hands out `len` words, and returns the index of the first.
+    #[inline]
+    pub(crate) fn take(&self, len: usize) -> Result<usize, OutOfMemory> {
+        let start = self.taken.fetch_add(len, Relaxed);
+        let end = start + len;
+        if end > self.words.len() {
+            return Err(OutOfMemory);
+        }
+        let resident = |words: usize| words.next_multiple_of(PAGE_WORDS).min(self.words.len());
+        let new_words = resident(end) - resident(start);
+        if new_words > 0 && self.account.charge(new_words * 8).is_err() {
+            // Later takers would otherwise use the page that nobody paid for.
+            self.taken.fetch_add(self.words.len(), Relaxed);
+            return Err(OutOfMemory);
+        }
+        Ok(start)
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.account.held()
+    }
+}
+
+impl Deref for Region {
+    type Target = [AtomicU64];
+
+    #[inline]
+    fn deref(&self) -> &[AtomicU64] {
+        &self.words
+    }
+}

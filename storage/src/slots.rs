@@ -1,0 +1,132 @@
+//! The open-addressed array of 64-bit slots.
+//!
+//! Invariant: a slot changes once, from empty to its final value. An entry sits in the first slot
+//! that was empty from the start of its home line on. Two threads that put the same key therefore
+//! pass the same slots and meet at one compare-and-swap, which exactly one of them wins.
+
+use std::ops::Range;
+
+use crate::OutOfMemory;
+use crate::atomic::AtomicU64;
+use crate::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::mapped::Words;
+use crate::prefetch::prefetch;
+
+/// The slots in a cache line. A probe starts at a line's first slot, so one miss serves it.
+pub(crate) const LINE: usize = if cfg!(loom) { 2 } else { 8 };
+pub(crate) const EMPTY: u64 = 0;
+
+/// Grows with the hash, so that growth moves entries in order, to a table of any size.
+#[inline(always)]
+pub(crate) fn home_line(hash: u64, lines: usize) -> usize {
+    ((u128::from(hash) * lines as u128) >> 64) as usize
+}
+
+/// Enough to prefetch a hash's line without borrowing the table. A stale one only costs time.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Aim {
+    address: usize,
+    lines: usize,
+}
+
+impl Aim {
+    #[inline(always)]
+    pub(crate) fn prefetch(self, hash: u64) {
+        prefetch(self.address + home_line(hash, self.lines) * LINE * 8);
+    }
+}
+
+pub(crate) struct Slots(Words);
+
+impl Slots {
+    pub(crate) fn new(lines: usize) -> Result<Self, OutOfMemory> {
+        Words::zeroed(lines * LINE).map(Self)
+    }
+
+    #[inline(always)]
+    pub(crate) fn view(&self) -> View<'_> {
+        View(self.0.as_chunks().0)
+    }
+
+    pub(crate) fn lines(&self) -> usize {
+        self.0.len() / LINE
+    }
+
+    pub(crate) fn aim(&self) -> Aim {
+        Aim { address: self.0.as_ptr().addr(), lines: self.lines() }
+    }
+
+    /// Replaces `entries` with those in `lines`. Nobody may be inserting.
+    pub(crate) fn collect(&self, lines: Range<usize>, entries: &mut Vec<u64>) {
+        let slots = self.view().0[lines].as_flattened();
+        entries.resize(slots.len(), EMPTY);
+        let mut kept = 0;
+        for slot in slots {
+            let entry = slot.load(Relaxed);
+            entries[kept] = entry;
+            kept += usize::from(entry != EMPTY);
+        }
+        entries.truncate(kept);
+    }
+
+    /// Gives the memory of `lines` back. Their entries are lost.
+    pub(crate) fn release(&self, lines: Range<usize>) {
+        self.0.release(lines.start * LINE..lines.end * LINE);
+    }
+}
+
+/// The slots, borrowed so that a hot loop keeps their address and number in registers.
+#[derive(Clone, Copy)]
+pub(crate) struct View<'a>(pub(crate) &'a [[AtomicU64; LINE]]);
+
+impl View<'_> {
+    /// Looks at the home line of `hash` without a branch. Returns the first position at which the
+    /// slot is empty or equals `wanted` under `mask`, with what it holds; in a line that has
+    /// neither, the position after the line, with the last entry of the line.
+    #[inline(always)]
+    pub(crate) fn scan(self, hash: u64, wanted: u64, mask: u64) -> (usize, u64) {
+        let home = home_line(hash, self.0.len());
+        let line = &self.0[home];
+        let mut first = LINE;
+        for (index, slot) in line.iter().enumerate().rev() {
+            let entry = slot.load(Relaxed);
+            let stop = (entry == EMPTY) | (entry & mask == wanted);
+            first = std::hint::select_unpredictable(stop, index, first);
+        }
+        (home * LINE + first, line[first.min(LINE - 1)].load(Relaxed))
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch(self, position: usize) {
+        prefetch(self.0.as_ptr().addr() + position * 8);
+    }
+
+    /// Probes from `position` on until `is_same` accepts an entry (false) or the entry from `make`
+    /// is put (true). `make` may run several times. Some slot must be empty.
+    #[inline(always)]
+    pub(crate) fn find_or_put(
+        self,
+        mut position: usize,
+        is_same: impl Fn(u64) -> bool,
+        mut make: impl FnMut() -> u64,
+    ) -> bool {
+        let slots = self.0.as_flattened();
+        loop {
+            if position >= slots.len() {
+                position = 0;
+            }
+            // Both acquires pair with the release below: what an entry refers to is written first.
+            let mut entry = slots[position].load(Acquire);
+            if entry == EMPTY {
+                match slots[position].compare_exchange(EMPTY, make(), Release, Acquire) {
+                    Ok(_) => return true,
+                    Err(winner) => entry = winner,
+                }
+            }
+            if is_same(entry) {
+                return false;
+            }
+            position += 1;
+        }
+    }
+}

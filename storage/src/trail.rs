@@ -1,0 +1,90 @@
+//! The search tree as one word a state, from which the steps to any state can be read back.
+
+use crate::atomic::Ordering::Relaxed;
+use crate::region::Region;
+use crate::{Budget, OutOfMemory};
+
+/// How a state was first reached.
+///
+/// ```text
+/// 63                                 24 23           0
+/// | the parent's number in the trail   | step         |
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Link(pub u64);
+
+impl Link {
+    const STEP_BITS: u32 = 24;
+    /// The step of an initial state. Every real step is smaller.
+    pub const NO_STEP: u32 = (1 << Self::STEP_BITS) - 1;
+    /// The number of a parent that is in no trail.
+    pub const UNRECORDED: u64 = u64::MAX >> Self::STEP_BITS;
+    /// The link of an initial state.
+    pub const ROOT: Self = Self(u64::MAX);
+
+    /// A link to `parent`; any number from [`Self::UNRECORDED`] on means that one.
+    #[inline]
+    pub fn new(parent: u64, step: u32) -> Self {
+        debug_assert!(step < Self::NO_STEP);
+        Self(parent.min(Self::UNRECORDED) << Self::STEP_BITS | u64::from(step))
+    }
+
+    /// The step that led to the state.
+    #[inline]
+    pub fn step(self) -> u32 {
+        self.0 as u32 & Self::NO_STEP
+    }
+
+    fn parent(self) -> u64 {
+        self.0 >> Self::STEP_BITS
+    }
+}
+
+/// The links of the expanded states. It holds no state, so it outlives a change of their packing.
+pub struct Trail(Region);
+
+impl Trail {
+    /// A trail that records until it holds `bytes`.
+    pub fn new(bytes: usize, budget: &Budget) -> Result<Self, OutOfMemory> {
+        let links = (bytes as u64 / 8).min(Link::UNRECORDED) as usize;
+        Region::reserve(links, budget).map(Self)
+    }
+
+    /// Numbers the states with these links consecutively and returns the first number, or
+    /// [`Link::UNRECORDED`] once the trail is full.
+    #[inline]
+    pub fn record(&self, links: impl ExactSizeIterator<Item = Link>) -> u64 {
+        let Ok(first) = self.0.take(links.len()) else { return Link::UNRECORDED };
+        self.0[first..].iter().zip(links).for_each(|(word, link)| word.store(link.0, Relaxed));
+        first as u64
+    }
+
+    /// The steps from an initial state to the state with this link, if all were recorded.
+    /// The caller must have synchronised with the threads that recorded them.
+    pub fn steps_to(&self, mut link: Link) -> Option<Vec<u32>> {
+        let mut steps = Vec::new();
+        while link != Link::ROOT {
+            steps.push(link.step());
+            link = Link(self.0.get(usize::try_from(link.parent()).ok()?)?.load(Relaxed));
+        }
+        steps.reverse();
+        Some(steps)
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn paths_are_read_back_until_the_trail_is_full() {
+        let trail = Trail::new(3 * 8, &Budget::new(1 << 20)).unwrap();
+        let root = trail.record([Link::ROOT].into_iter());
+        let level = trail.record([Link::new(root, 4), Link::new(root, 5)].into_iter());
+        let leaf = Link::new(level + 1, 6);
+        assert_eq!(trail.steps_to(Link::ROOT), Some(vec![]));
+        assert_eq!(trail.steps_to(leaf), Some(vec![5, 6]));
+        let lost = trail.record([leaf].into_iter());
+        assert_eq!(trail.steps_to(Link::new(lost + 3, 7)), None);
+    }
+}

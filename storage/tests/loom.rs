@@ -1,0 +1,79 @@
+//! Every interleaving of two threads that insert into the table, or grow it.
+#![cfg(loom)]
+
+use loom::sync::Arc;
+use loom::thread;
+use stampede_storage::{Budget, Inserter, Origin, Refusal, StateTable, Store, TableOptions};
+
+fn table(words: usize, slots: usize, hash_bits: Option<u32>) -> StateTable {
+    let options = TableOptions { slots, hash_bits, ..TableOptions::default() };
+    StateTable::new(words, options, &Budget::new(512)).unwrap()
+}
+
+/// The number of new keys.
+fn insert(table: &StateTable, keys: &[&[u64]]) -> Result<usize, Refusal> {
+    let mut batch = table.batch();
+    keys.iter().for_each(|key| batch.push(key, Origin::default()));
+    table.insert(&mut Inserter::default(), &mut batch).map(|()| batch.fresh().len())
+}
+
+fn on_two_threads<T: 'static>(
+    table: StateTable,
+    job: fn(&StateTable, usize) -> T,
+) -> (StateTable, [T; 2]) {
+    let table = Arc::new(table);
+    let shared = table.clone();
+    let other = thread::spawn(move || job(&shared, 1));
+    let results = [job(&table, 0), other.join().unwrap()];
+    (Arc::try_unwrap(table).ok().unwrap(), results)
+}
+
+#[test]
+fn a_narrow_key_is_new_for_one_thread() {
+    loom::model(|| {
+        // Key 0 has the hash that looks like an empty slot.
+        let job = |table: &StateTable, _| insert(table, &[&[0], &[7]]).unwrap();
+        let (table, new) = on_two_threads(table(1, 8, None), job);
+        assert_eq!(new[0] + new[1], 2);
+        assert_eq!(insert(&table, &[&[7]]), Ok(0));
+    });
+}
+
+#[test]
+fn colliding_wide_keys_are_read_only_once_written() {
+    loom::model(|| {
+        let job = |table: &StateTable, me| match me {
+            0 => insert(table, &[&[1, 2]]).unwrap(),
+            _ => insert(table, &[&[1, 3], &[1, 2]]).unwrap(),
+        };
+        let (table, new) = on_two_threads(table(2, 8, Some(0)), job);
+        assert_eq!(new[0] + new[1], 2);
+        assert_eq!(insert(&table, &[&[1, 2], &[1, 3]]), Ok(0));
+    });
+}
+
+#[test]
+fn the_last_room_goes_to_one_thread() {
+    loom::model(|| {
+        let job = |table: &StateTable, me| insert(table, &[&[1 + me as u64]]);
+        let (_, outcomes) = on_two_threads(table(1, 2, None), job);
+        assert!(outcomes.contains(&Ok(1)) && outcomes.contains(&Err(Refusal::MustGrow)));
+    });
+}
+
+#[test]
+fn growing_together_keeps_every_key() {
+    // With no hash bits all keys share a home, so some cross a segment and become strays.
+    for hash_bits in [None, Some(0)] {
+        loom::model(move || {
+            let keys: [&[u64]; 3] = [&[1], &[2], &[3]];
+            let mut small = table(1, 4, hash_bits);
+            assert_eq!(insert(&small, &keys), Ok(3));
+            small.begin_growth(2).unwrap();
+            let (mut grown, _) = on_two_threads(small, |table, _| while table.grow_step() {});
+            grown.end_growth();
+            assert_eq!(grown.slots(), 8);
+            assert_eq!(insert(&grown, &keys), Ok(0));
+        });
+    }
+}
