@@ -125,7 +125,7 @@ impl Batch {
         if self.is_narrow() {
             self.writer(1).push_word(key[0], origin);
         } else {
-            self.writer(1).push_with(origin, |words| words.copy_from_slice(key));
+            self.writer(1).push_with(key.len(), origin, |words| words.copy_from_slice(key));
         }
     }
 
@@ -173,11 +173,12 @@ impl Writer<'_> {
         self.push_hash(self.hasher.mix(key), origin);
     }
 
-    /// Adds the key that `write` writes to a batch that is not narrow.
+    /// Adds the key that `write` writes to a batch that is not narrow. `words` is the width of the
+    /// keys: where the caller knows it as a constant, copying and hashing need no loop.
     #[inline(always)]
-    pub fn push_with(&mut self, origin: Origin, write: impl FnOnce(&mut [u64])) {
-        debug_assert_ne!(self.kept_words, 0);
-        let key = &mut self.keys[self.len * self.kept_words..][..self.kept_words];
+    pub fn push_with(&mut self, words: usize, origin: Origin, write: impl FnOnce(&mut [u64])) {
+        debug_assert_eq!(self.kept_words, words);
+        let key = &mut self.keys[self.len * words..][..words];
         write(key);
         let hash = self.hasher.wide(key);
         self.push_hash(hash, origin);

@@ -123,7 +123,11 @@ fn most_of_a_budget_is_used_and_all_is_given_back() {
     let (new, outcome) = count_up(&mut table, 1, u64::MAX);
     assert_eq!(outcome, Err(OutOfMemory));
     assert!(new * 8 > 36 << 20, "only {new} keys fit");
-    assert_eq!(count_up(&mut table, 1, new), (0, Ok(())));
+    let mut kept = 0;
+    for part in 0..table.parts().unwrap() {
+        table.for_each_key(part, |key| kept += u64::from(key[0] < new));
+    }
+    assert_eq!(kept, new);
     drop(table);
     assert_eq!(budget.used(), 0);
 }

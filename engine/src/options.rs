@@ -1,0 +1,150 @@
+//! The options that every search takes.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use stampede_storage::{Budget, TableOptions};
+
+use crate::tuning::Tuning;
+use crate::{Progress, machine};
+
+/// Ends searches from another thread. Clones share one flag, which stays set.
+#[derive(Clone, Debug, Default)]
+pub struct Cancel(Arc<AtomicBool>);
+
+impl Cancel {
+    /// A flag that is not set.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Makes the searches that were given this flag return what they know so far.
+    pub fn cancel(&self) {
+        self.0.store(true, Relaxed);
+    }
+
+    /// Whether the flag is set.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Relaxed)
+    }
+}
+
+/// Shares a flag that something else sets, such as a signal handler.
+impl From<Arc<AtomicBool>> for Cancel {
+    fn from(flag: Arc<AtomicBool>) -> Self {
+        Self(flag)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Reporter {
+    pub(crate) interval: Duration,
+    pub(crate) report: Arc<dyn Fn(&Progress) + Send + Sync>,
+}
+
+impl fmt::Debug for Reporter {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "every {:?}", self.interval)
+    }
+}
+
+/// Workers, limits and callbacks, and the analyses that run under them.
+///
+/// One value can run any number of searches. Each joins its threads and frees its memory before
+/// it returns.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Search {
+    workers: Option<usize>,
+    memory_limit: Option<u64>,
+    seed: u64,
+    pub(crate) time_limit: Option<Duration>,
+    pub(crate) fingerprints: bool,
+    pub(crate) pin_workers: bool,
+    pub(crate) cancel: Cancel,
+    pub(crate) reporter: Option<Reporter>,
+    pub(crate) tuning: Tuning,
+}
+
+impl Search {
+    /// An exact search on all cores, with most of the free memory and no time limit.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The number of worker threads. 0, the default, means the cores that this process may use.
+    pub fn workers(mut self, workers: usize) -> Self {
+        self.workers = (workers > 0).then_some(workers);
+        self
+    }
+
+    /// The bytes that the search may hold for states and tables. The model is not counted.
+    /// The default is most of what is free, within the cgroup's limit.
+    pub fn memory_limit(mut self, bytes: u64) -> Self {
+        self.memory_limit = Some(bytes);
+        self
+    }
+
+    /// How long each search may take, its preparation included.
+    pub fn time_limit(mut self, limit: Duration) -> Self {
+        self.time_limit = Some(limit);
+        self
+    }
+
+    /// Chooses the hash function. No exact result depends on it. The default is 0.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// Keeps only a 64-bit hash of each state. Wide states then take less memory, but a state
+    /// can be missed, so the result is not exact.
+    pub fn fingerprints(mut self, enabled: bool) -> Self {
+        self.fingerprints = enabled;
+        self
+    }
+
+    /// Pins each worker to one of the cores that the calling thread may use. Off by default,
+    /// because searches that run side by side would share the first cores.
+    pub fn pin_workers(mut self, enabled: bool) -> Self {
+        self.pin_workers = enabled;
+        self
+    }
+
+    /// Ends the search when `cancel` is set.
+    pub fn cancel_on(mut self, cancel: &Cancel) -> Self {
+        self.cancel = cancel.clone();
+        self
+    }
+
+    /// Calls `report` about every `interval`, on the thread that started the search. Time limit
+    /// and cancellation are watched by that thread too, so `report` should return quickly.
+    pub fn on_progress(
+        mut self,
+        interval: Duration,
+        report: impl Fn(&Progress) + Send + Sync + 'static,
+    ) -> Self {
+        self.reporter = Some(Reporter { interval, report: Arc::new(report) });
+        self
+    }
+
+    pub(crate) fn worker_count(&self) -> usize {
+        self.workers.unwrap_or_else(machine::cores)
+    }
+
+    pub(crate) fn budget(&self) -> Budget {
+        let bytes = self.memory_limit.unwrap_or_else(machine::default_memory_limit);
+        Budget::new(usize::try_from(bytes).unwrap_or(usize::MAX))
+    }
+
+    pub(crate) fn table_options(&self) -> TableOptions {
+        TableOptions {
+            fingerprints: self.fingerprints,
+            seed: self.seed,
+            slots: self.tuning.slots.unwrap_or(TableOptions::default().slots),
+            hash_bits: self.tuning.hash_bits,
+        }
+    }
+}

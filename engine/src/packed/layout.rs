@@ -1,0 +1,167 @@
+//! Places the fields in words.
+//!
+//! ```text
+//! | key words: what the table keeps | derived words: only in the frontier | link |
+//! ```
+//!
+//! No field crosses a word. Small fields are bundled into windows of up to a byte, each of which
+//! indexes one table; windows need no alignment, so they waste no bits.
+
+use super::fields::{Content, Field, Fields};
+use crate::PlaceId;
+use crate::structure::{Fuel, Structure};
+use crate::tuning::Tuning;
+
+pub(super) const WINDOW_BITS: u32 = 8;
+
+/// A run of bits in a state.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Bits {
+    pub(crate) word: u32,
+    pub(crate) shift: u32,
+    /// The largest value.
+    pub(crate) mask: u64,
+}
+
+impl Bits {
+    fn new(word: u32, shift: u32, len: u32) -> Self {
+        Self { word, shift, mask: u64::MAX >> (64 - len) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn read(self, state: &[u64]) -> u64 {
+        state[self.word as usize].wrapping_shr(self.shift) & self.mask
+    }
+
+    pub(crate) fn len(self) -> u32 {
+        self.mask.count_ones()
+    }
+}
+
+/// Neighbouring fields of at most [`WINDOW_BITS`] together, or one wider field.
+#[derive(Clone, Debug)]
+pub(crate) struct Window {
+    pub(crate) bits: Bits,
+    pub(crate) fields: Vec<usize>,
+}
+
+/// Where a place's tokens are kept.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Home {
+    /// Nowhere: they never change.
+    Constant(u64),
+    Counter {
+        field: usize,
+    },
+    Member {
+        field: usize,
+        code: u64,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    pub(crate) fields: Fields,
+    /// The position of each field.
+    pub(crate) bits: Vec<Bits>,
+    pub(crate) windows: Vec<Window>,
+    /// For each place.
+    pub(crate) homes: Vec<Home>,
+    pub(crate) key_words: usize,
+    pub(crate) state_words: usize,
+}
+
+impl Layout {
+    pub(crate) fn plan(
+        structure: &Structure<'_>,
+        mut fields: Fields,
+        tuning: &Tuning,
+        must_stop: &dyn Fn() -> bool,
+    ) -> Self {
+        let net = structure.net;
+        fields.derive(structure, tuning.derive_above_bits, &mut Fuel::for_net(net, must_stop));
+        let mut homes: Vec<_> = net.places.iter().map(|p| Home::Constant(p.initial)).collect();
+        for (field, Field { content, .. }) in fields.list.iter().enumerate() {
+            match content {
+                Content::Counter(place) => homes[place.index()] = Home::Counter { field },
+                Content::Group { places, may_be_empty } => {
+                    for (code, place) in (u64::from(*may_be_empty)..).zip(places) {
+                        homes[place.index()] = Home::Member { field, code };
+                    }
+                }
+            }
+        }
+        let (bits, windows) = (vec![Bits::default(); fields.list.len()], Vec::new());
+        let mut layout = Self { fields, bits, windows, homes, key_words: 0, state_words: 0 };
+        layout.append_words(false);
+        layout.key_words = layout.state_words.max(1);
+        layout.state_words = layout.key_words;
+        layout.append_words(true);
+        layout
+    }
+
+    fn append_words(&mut self, derived: bool) {
+        let list = &self.fields.list;
+        let fields = (0..list.len()).filter(|&field| list[field].derived == derived);
+        let bundles =
+            fill_bins(fields.map(|field| (field, list[field].bits)).collect(), WINDOW_BITS);
+        for (bundles_of_word, _) in fill_bins(bundles, u64::BITS) {
+            let (word, mut shift) = (self.state_words as u32, 0);
+            for fields in bundles_of_word {
+                let start = shift;
+                for &field in &fields {
+                    self.bits[field] = Bits::new(word, shift, list[field].bits);
+                    shift += list[field].bits;
+                }
+                self.windows.push(Window { bits: Bits::new(word, start, shift - start), fields });
+            }
+            self.state_words += 1;
+        }
+    }
+
+    /// The bits that the table keeps of a marking.
+    pub(crate) fn key_bits(&self) -> u64 {
+        let key = self.fields.list.iter().filter(|field| !field.derived);
+        key.map(|field| u64::from(field.bits)).sum()
+    }
+
+    /// Packs a marking that fits.
+    pub(crate) fn pack(&self, marking: &[u64]) -> Vec<u64> {
+        let mut state = vec![0; self.state_words];
+        for (home, &tokens) in self.homes.iter().zip(marking) {
+            let (field, value) = match *home {
+                Home::Constant(_) => continue,
+                Home::Counter { field } => (field, tokens),
+                Home::Member { field, code } => (field, code * tokens),
+            };
+            state[self.bits[field].word as usize] |= value << self.bits[field].shift;
+        }
+        state
+    }
+
+    pub(crate) fn tokens(&self, state: &[u64], place: PlaceId) -> u64 {
+        match self.homes[place.index()] {
+            Home::Constant(tokens) => tokens,
+            Home::Counter { field } => self.bits[field].read(state),
+            Home::Member { field, code } => u64::from(self.bits[field].read(state) == code),
+        }
+    }
+}
+
+/// Best fit, largest first. Returns each bin with its load; an oversized item gets its own.
+fn fill_bins<T>(mut items: Vec<(T, u32)>, capacity: u32) -> Vec<(Vec<T>, u32)> {
+    items.sort_by_key(|&(_, size)| std::cmp::Reverse(size));
+    let mut bins: Vec<(Vec<T>, u32)> = Vec::new();
+    let mut with_room = vec![Vec::new(); capacity as usize + 1];
+    for (item, size) in items {
+        let fitting = with_room.iter_mut().skip(size as usize).find_map(Vec::pop);
+        let bin = fitting.unwrap_or_else(|| {
+            bins.push((Vec::new(), 0));
+            bins.len() - 1
+        });
+        bins[bin].0.push(item);
+        bins[bin].1 += size;
+        with_room[capacity.saturating_sub(bins[bin].1) as usize].push(bin);
+    }
+    bins
+}

@@ -1,0 +1,233 @@
+//! Runs the tests of all transitions at once.
+//!
+//! Each window of the state selects a row: the bit set of the transitions whose tests on that
+//! window pass. The AND of the rows is the set of those that pass all. Rows wider than a vector are
+//! cut into blocks, each with a table of its own.
+
+use std::ops::BitAnd;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{u64x2, u64x4, u64x8};
+
+use super::layout::{Bits, Layout, WINDOW_BITS};
+use super::rules::Test;
+
+/// The most words in a block: one cache line, and the widest vector.
+pub(super) const MOST_BLOCK_WORDS: usize = 8;
+
+/// One block of a row, in registers.
+pub(super) trait Block<S: Simd>: Copy + BitAnd<Output = Self> {
+    const WORDS: usize;
+    /// The block with this index.
+    fn load(simd: S, blocks: &[u64], index: usize) -> Self;
+    fn write(self, words: &mut [u64]);
+    fn ones(self) -> u64;
+    /// A bit for each word that differs from the other block's.
+    fn differences(self, other: Self) -> u64;
+    /// A bit for each word that is not zero.
+    fn occupied(self) -> u64;
+}
+
+impl<S: Simd> Block<S> for u64 {
+    const WORDS: usize = 1;
+
+    #[inline(always)]
+    fn load(_: S, blocks: &[u64], index: usize) -> Self {
+        blocks[index]
+    }
+
+    #[inline(always)]
+    fn write(self, words: &mut [u64]) {
+        words[0] = self;
+    }
+
+    #[inline(always)]
+    fn ones(self) -> u64 {
+        self.count_ones().into()
+    }
+
+    #[inline(always)]
+    fn differences(self, other: Self) -> u64 {
+        u64::from(self != other)
+    }
+
+    /// Never skipping the one word spares a branch.
+    #[inline(always)]
+    fn occupied(self) -> u64 {
+        1
+    }
+}
+
+macro_rules! vector_blocks {
+    ($($vector:ident: $words:literal),*) => {$(
+        impl<S: Simd> Block<S> for $vector<S> {
+            const WORDS: usize = $words;
+
+            #[inline(always)]
+            fn load(simd: S, blocks: &[u64], index: usize) -> Self {
+                Self::load_array_ref(simd, &blocks.as_chunks::<$words>().0[index])
+            }
+
+            #[inline(always)]
+            fn write(self, words: &mut [u64]) {
+                self.store_slice(&mut words[..$words]);
+            }
+
+            #[inline(always)]
+            fn ones(self) -> u64 {
+                self.count_ones().reduce_sum()
+            }
+
+            #[inline(always)]
+            fn differences(self, other: Self) -> u64 {
+                self.simd_ne(other).to_bitmask()
+            }
+
+            #[inline(always)]
+            fn occupied(self) -> u64 {
+                self.simd_ne(0).to_bitmask()
+            }
+        }
+    )*};
+}
+vector_blocks!(u64x2: 2, u64x4: 4, u64x8: 8);
+
+/// How a bit set of transitions is cut into blocks.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Shape {
+    pub(super) block_words: usize,
+    pub(super) blocks: usize,
+}
+
+impl Shape {
+    pub(super) fn of(steps: usize) -> Self {
+        let words = steps.div_ceil(64).max(1);
+        let block_words = words.next_power_of_two().min(MOST_BLOCK_WORDS);
+        Self { block_words, blocks: words.div_ceil(block_words) }
+    }
+
+    pub(super) fn row_words(self) -> usize {
+        self.block_words * self.blocks
+    }
+}
+
+/// Rows of bit sets, block by block, starting on a cache line.
+pub(super) struct Rows {
+    words: Vec<u64>,
+    start: usize,
+    table_words: usize,
+}
+
+impl Rows {
+    pub(super) fn new(rows: &[u64], shape: Shape) -> Self {
+        let mut words = vec![0; rows.len() + MOST_BLOCK_WORDS];
+        let start = words.as_ptr().addr().wrapping_neg() % 64 / 8;
+        let table_words = rows.len() / shape.blocks;
+        for (row, blocks) in rows.chunks_exact(shape.row_words()).enumerate() {
+            for (block, source) in blocks.chunks_exact(shape.block_words).enumerate() {
+                let at = start + block * table_words + row * shape.block_words;
+                words[at..at + shape.block_words].copy_from_slice(source);
+            }
+        }
+        Self { words, start, table_words }
+    }
+
+    /// One block of every row.
+    #[inline(always)]
+    pub(super) fn table(&self, block: usize) -> &[u64] {
+        &self.words[self.start + block * self.table_words..][..self.table_words]
+    }
+}
+
+/// A window whose value is the row's offset.
+struct Direct {
+    bits: Bits,
+    first_row: usize,
+}
+
+/// A wide field. Its tests cut its values into a few ranges, each with a row.
+struct Ladder {
+    bits: Bits,
+    first_row: usize,
+    /// The first value of each range but the first.
+    rungs: Vec<u64>,
+}
+
+pub(super) struct Sieve {
+    direct: Vec<Direct>,
+    ladders: Vec<Ladder>,
+    /// Row 0 has a bit for every step.
+    rows: Rows,
+}
+
+impl Sieve {
+    pub(super) fn new<'a>(
+        layout: &Layout,
+        tests_by_step: impl ExactSizeIterator<Item = &'a Vec<Test>>,
+    ) -> Self {
+        let (steps, shape) = (tests_by_step.len(), Shape::of(tests_by_step.len()));
+        let mut by_field = vec![Vec::new(); layout.bits.len()];
+        for (step, tests) in tests_by_step.enumerate() {
+            tests.iter().for_each(|test| by_field[test.field].push((step, test.values)));
+        }
+        let mut all = vec![0u64; shape.row_words()];
+        (0..steps).for_each(|step| all[step / 64] |= 1 << (step % 64));
+        let row_for = |field: usize, value| {
+            let mut row = all.clone();
+            for (step, values) in &by_field[field] {
+                row[step / 64] &= !(u64::from(!values.contains(value)) << (step % 64));
+            }
+            row
+        };
+
+        let (mut direct, mut ladders, mut rows) = (Vec::new(), Vec::new(), all.clone());
+        for window in
+            layout.windows.iter().filter(|w| w.fields.iter().any(|&f| !by_field[f].is_empty()))
+        {
+            let (bits, first_row) = (window.bits, rows.len() / all.len());
+            if bits.len() <= WINDOW_BITS {
+                let mut product = all.clone();
+                for &field in &window.fields {
+                    let lower = std::mem::take(&mut product);
+                    for row in (0..=layout.bits[field].mask).map(|value| row_for(field, value)) {
+                        product.extend(lower.iter().zip(row.iter().cycle()).map(|(a, b)| a & b));
+                    }
+                }
+                rows.append(&mut product);
+                direct.push(Direct { bits, first_row });
+            } else {
+                let field = window.fields[0];
+                let ends = by_field[field].iter().flat_map(|(_, values)| {
+                    [values.first, values.first.wrapping_add(values.span).wrapping_add(1)]
+                });
+                let mut rungs: Vec<_> = ends.filter(|end| (1..=bits.mask).contains(end)).collect();
+                rungs.sort_unstable();
+                rungs.dedup();
+                rows.extend([0].iter().chain(&rungs).flat_map(|&value| row_for(field, value)));
+                ladders.push(Ladder { bits, first_row, rungs });
+            }
+        }
+        Self { direct, ladders, rows: Rows::new(&rows, shape) }
+    }
+
+    /// Whether every step always passes.
+    pub(super) fn is_trivial(&self) -> bool {
+        self.direct.is_empty() && self.ladders.is_empty()
+    }
+
+    /// One block of the set of steps whose tests pass in `state`.
+    #[inline(always)]
+    pub(super) fn sift<S: Simd, B: Block<S>>(&self, simd: S, state: &[u64], block: usize) -> B {
+        let table = self.rows.table(block);
+        let mut passed = B::load(simd, table, 0);
+        for Direct { bits, first_row } in &self.direct {
+            passed = passed & B::load(simd, table, first_row + bits.read(state) as usize);
+        }
+        for Ladder { bits, first_row, rungs } in &self.ladders {
+            let value = bits.read(state);
+            passed =
+                passed & B::load(simd, table, first_row + rungs.partition_point(|&r| r <= value));
+        }
+        passed
+    }
+}

@@ -1,0 +1,122 @@
+//! The one parallel search: level by level, generic over the model, the store and what is done at
+//! each state.
+//!
+//! A state waits in the frontier as a *record*: its words, then its [`Link`]. Its first words are
+//! its *key*, which determines the rest and is all that the store keeps.
+
+mod crew;
+mod frontier;
+mod gate;
+mod run;
+mod watch;
+mod worker;
+
+use stampede_storage::{Batch, Link, Origin, OutOfMemory, Store, Trail};
+
+pub(crate) use frontier::{Chunk, ChunkPool, Pile};
+pub use watch::{Progress, Stop};
+pub(crate) use watch::{Tally, Watch};
+
+/// A model, as the search sees it: whole runs of records at a time.
+pub(crate) trait Space: Sync {
+    /// One worker's buffers.
+    type Scratch: Default;
+
+    /// Expands `records` from `work.next` on, until they end or the batch is full.
+    fn expand(&self, scratch: &mut Self::Scratch, records: &[u64], work: &mut Expansion);
+
+    /// Writes the successor of `parent` by `step`, whose key is at index `key` of `batch`.
+    /// Returns the step for its link.
+    fn write_state(
+        &self,
+        parent: &[u64],
+        step: u32,
+        batch: &Batch,
+        key: usize,
+        state: &mut [u64],
+    ) -> u32;
+}
+
+/// What is done at each state. Each worker has its own, and may see a state twice.
+pub(crate) trait Visitor: Send {
+    fn visit(&mut self, records: &[u64]);
+}
+
+impl Visitor for () {
+    fn visit(&mut self, _: &[u64]) {}
+}
+
+/// How far a worker has got with a chunk, and what came of it.
+pub(crate) struct Expansion {
+    pub(crate) batch: Batch,
+    /// The index of the first record that is not fully expanded.
+    pub(crate) next: usize,
+    /// The records that have a successor which the packing cannot hold.
+    pub(crate) overflowing: Vec<u32>,
+    pub(crate) tally: Tally,
+}
+
+impl Expansion {
+    pub(crate) fn new(batch: Batch) -> Self {
+        Self { batch, next: 0, overflowing: Vec::new(), tally: Tally::default() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn finish_state(&mut self, edges: u64) {
+        self.next += 1;
+        self.tally.count_expanded(edges);
+    }
+}
+
+/// Why a run of the workers ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Exit {
+    Complete,
+    /// For good: the store may be half grown, and the frontier incomplete.
+    Stopped(Stop),
+    /// At the start of a level, because the caller's number of states was reached.
+    Paused,
+    /// The current level is done but for the states that overflow.
+    Overflow,
+}
+
+/// All of a search, while no worker runs.
+pub(crate) struct Front<St: Store> {
+    pub(crate) store: St,
+    pub(crate) inserters: Vec<St::Inserter>,
+    pub(crate) pool: ChunkPool,
+    /// The states of the current level that are not expanded yet.
+    pub(crate) current: Vec<Chunk>,
+    pub(crate) next: Vec<Chunk>,
+    pub(crate) tally: Tally,
+    /// The distance of the current level from the initial states.
+    pub(crate) depth: u64,
+    pub(crate) trail: Option<Trail>,
+}
+
+impl<St: Store> Front<St> {
+    /// A search that has found the `initial` states and expanded none.
+    pub(crate) fn new(
+        initial: &[Vec<u64>],
+        key_words: usize,
+        mut store: St,
+        pool: ChunkPool,
+    ) -> Result<Self, OutOfMemory> {
+        let (mut inserter, mut batch) = (St::Inserter::default(), store.batch());
+        let (mut level, mut tally) = (Pile::default(), Tally::default());
+        for state in initial {
+            assert_eq!(state.len(), pool.record_words - 1, "a state has the wrong number of words");
+            batch.clear();
+            batch.push(&state[..key_words], Origin::default());
+            store.insert_alone(&mut inserter, &mut batch)?;
+            if batch.fresh().len() > 0 {
+                let record = level.push(&pool)?;
+                record[..state.len()].copy_from_slice(state);
+                record[state.len()] = Link::ROOT.0;
+                tally.states += 1;
+            }
+        }
+        let (inserters, current, next) = (vec![inserter], level.into_chunks(), Vec::new());
+        Ok(Self { store, inserters, pool, current, next, tally, depth: 0, trail: None })
+    }
+}

@@ -1,0 +1,147 @@
+//! Starts the workers on a [`Front`], watches over them, and gathers what they leave.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+use std::{io, panic, thread};
+
+use crossbeam::utils::CachePadded;
+use parking_lot::RwLock;
+use stampede_storage::{Store, Trail};
+
+use super::crew::Crew;
+use super::frontier::{self, Deques, Side, Stealers};
+use super::watch::SharedTally;
+use super::worker::Worker;
+use super::{Chunk, ChunkPool, Exit, Front, Space, Stop, Tally, Visitor, Watch};
+use crate::machine;
+
+/// Longer than a chunk or a step of growth takes, so that a level's end rarely costs a wake-up.
+const SPIN: Duration = Duration::from_micros(500);
+
+/// What the workers of one run share.
+pub(super) struct Shared<'a, Sp, St> {
+    pub(super) space: &'a Sp,
+    /// Workers hold it for reading from one meeting to the next; it is written only at a meeting.
+    pub(super) store: RwLock<&'a mut St>,
+    pub(super) pool: &'a ChunkPool,
+    pub(super) trail: Option<&'a Trail>,
+    pub(super) crew: Crew,
+    pub(super) stealers: Stealers,
+    pub(super) side: AtomicBool,
+    pub(super) depth: AtomicU64,
+    pub(super) overflowed: AtomicBool,
+    pub(super) pause_at: u64,
+    pub(super) tallies: Vec<CachePadded<SharedTally>>,
+    earlier: Tally,
+    exit: OnceLock<Exit>,
+}
+
+impl<Sp, St> Shared<'_, Sp, St> {
+    pub(super) fn tally(&self) -> Tally {
+        self.tallies.iter().fold(self.earlier, |sum, worker| sum + worker.load())
+    }
+
+    /// Ends the run. The first reason stands.
+    pub(super) fn end(&self, exit: Exit) {
+        self.exit.get_or_init(|| exit);
+        self.crew.call_to_stop();
+    }
+}
+
+/// Lets the workers go if its thread panics, so that the panic reaches the caller.
+struct AbandonOnPanic<'a>(&'a Crew);
+
+impl Drop for AbandonOnPanic<'_> {
+    fn drop(&mut self) {
+        if thread::panicking() {
+            self.0.abandon();
+        }
+    }
+}
+
+impl<St: Store> Front<St> {
+    /// Searches on one thread for each visitor, until an [`Exit`]. It pauses at the first level
+    /// that starts with `pause_at` states found. Fails if the system refuses a thread.
+    pub(crate) fn run<Sp: Space, V: Visitor>(
+        &mut self,
+        space: &Sp,
+        visitors: &mut [V],
+        watch: &Watch<'_>,
+        pause_at: u64,
+    ) -> io::Result<Exit> {
+        if let Err(stop) = watch.check() {
+            return Ok(Exit::Stopped(stop));
+        }
+        let workers = visitors.len();
+        self.inserters.resize_with(workers, Default::default);
+        let (deques, stealers) = frontier::deques(workers);
+        for (side, chunks) in [(Side(false), &mut self.current), (Side(true), &mut self.next)] {
+            deques
+                .iter()
+                .cycle()
+                .zip(chunks.drain(..))
+                .for_each(|(to, chunk)| to.push(side, chunk));
+        }
+        // A spinning worker would keep another from its core.
+        let patience =
+            if workers > 1 && workers <= machine::cores() { SPIN } else { Duration::ZERO };
+        let shared = Shared {
+            space,
+            store: RwLock::new(&mut self.store),
+            pool: &self.pool,
+            trail: self.trail.as_ref(),
+            crew: Crew::new(workers, patience),
+            stealers,
+            side: AtomicBool::new(false),
+            depth: AtomicU64::new(self.depth),
+            overflowed: AtomicBool::new(false),
+            pause_at,
+            tallies: (0..workers).map(|_| CachePadded::default()).collect(),
+            earlier: self.tally,
+            exit: OnceLock::new(),
+        };
+        let kits = deques.into_iter().zip(&mut self.inserters).zip(visitors);
+        self.current = supervise(&shared, kits, watch)?;
+        let side = Side(shared.side.load(Relaxed));
+        self.current.extend(shared.stealers.drain(side));
+        self.next.extend(shared.stealers.drain(side.other()));
+        (self.tally, self.depth) = (shared.tally(), shared.depth.load(Relaxed));
+        watch.report(self.tally, self.depth);
+        Ok(*shared.exit.get().expect("workers leave only after an exit is set"))
+    }
+}
+
+/// Returns the chunks of states that overflow.
+fn supervise<'a, Sp: Space, St: Store<Inserter: 'a>, V: Visitor + 'a>(
+    shared: &Shared<'_, Sp, St>,
+    kits: impl Iterator<Item = ((Deques, &'a mut St::Inserter), &'a mut V)>,
+    watch: &Watch<'_>,
+) -> io::Result<Vec<Chunk>> {
+    let cores = watch.options.pin_workers.then(core_affinity::get_core_ids).flatten();
+    let mut cores = cores.iter().flatten().copied().cycle();
+    thread::scope(|scope| {
+        let _guard = AbandonOnPanic(&shared.crew);
+        // Nothing is sent: the channel closes when the last worker has dropped its end.
+        let (alive, all_gone) = mpsc::channel::<()>();
+        let mut threads = Vec::new();
+        for (index, ((deques, inserter), visitor)) in kits.enumerate() {
+            let (alive, core) = (alive.clone(), cores.next());
+            let work = move || {
+                let (_alive, _guard) = (alive, AbandonOnPanic(&shared.crew));
+                core.map(core_affinity::set_for_current);
+                Worker::new(shared, index, deques, inserter, visitor).serve()
+            };
+            let builder = thread::Builder::new().name(format!("stampede-{index}"));
+            threads.push(builder.spawn_scoped(scope, work).inspect_err(|_| shared.crew.abandon())?);
+        }
+        drop(alive);
+        while all_gone.recv_timeout(watch.tick()) == Err(RecvTimeoutError::Timeout) {
+            watch.report(shared.tally(), shared.depth.load(Relaxed));
+            watch.check().unwrap_or_else(|stop: Stop| shared.end(Exit::Stopped(stop)));
+        }
+        let results = threads.into_iter().map(|thread| thread.join());
+        Ok(results.flat_map(|left| left.unwrap_or_else(|why| panic::resume_unwind(why))).collect())
+    })
+}

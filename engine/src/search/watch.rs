@@ -1,0 +1,190 @@
+//! Limits, cancellation, progress and statistics.
+
+use std::cell::Cell;
+use std::ops::Add;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use stampede_storage::{Budget, OutOfMemory};
+
+use crate::Search;
+
+/// Why a search ended before it had seen every state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Stop {
+    /// The time limit was reached.
+    Time,
+    /// The memory limit was reached, or the system refused more.
+    Memory,
+    /// The search was cancelled.
+    Interrupted,
+    /// The net has infinitely many markings.
+    Unbounded,
+}
+
+impl From<OutOfMemory> for Stop {
+    fn from(_: OutOfMemory) -> Self {
+        Self::Memory
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tally {
+    pub(crate) states: u64,
+    pub(crate) expanded: u64,
+    pub(crate) transitions: u64,
+    pub(crate) deadlocks: u64,
+}
+
+impl Tally {
+    #[inline(always)]
+    pub(crate) fn count_expanded(&mut self, edges: u64) {
+        self.expanded += 1;
+        self.transitions += edges;
+        self.deadlocks += u64::from(edges == 0);
+    }
+
+    /// Saturates, because the counters of running workers are not read at one instant.
+    pub(crate) fn frontier(&self) -> u64 {
+        self.states.saturating_sub(self.expanded)
+    }
+}
+
+impl Add for Tally {
+    type Output = Self;
+
+    #[inline]
+    fn add(self, other: Self) -> Self {
+        Self {
+            states: self.states + other.states,
+            expanded: self.expanded + other.expanded,
+            transitions: self.transitions + other.transitions,
+            deadlocks: self.deadlocks + other.deadlocks,
+        }
+    }
+}
+
+/// A tally that one worker writes and anyone reads.
+#[derive(Default)]
+pub(super) struct SharedTally([AtomicU64; 4]);
+
+impl SharedTally {
+    #[inline]
+    pub(super) fn store(&self, tally: Tally) {
+        let values = [tally.states, tally.expanded, tally.transitions, tally.deadlocks];
+        self.0.iter().zip(values).for_each(|(cell, value)| cell.store(value, Relaxed));
+    }
+
+    pub(super) fn load(&self) -> Tally {
+        let [states, expanded, transitions, deadlocks] = self.0.each_ref().map(|c| c.load(Relaxed));
+        Tally { states, expanded, transitions, deadlocks }
+    }
+}
+
+/// A running search at one moment.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Progress {
+    tally: Tally,
+    depth: u64,
+    memory: u64,
+    elapsed: Duration,
+}
+
+impl Progress {
+    /// The states found so far.
+    pub fn states(&self) -> u64 {
+        self.tally.states
+    }
+
+    /// The edges that leave the states expanded so far.
+    pub fn transitions(&self) -> u64 {
+        self.tally.transitions
+    }
+
+    /// The states expanded so far that have no successor.
+    pub fn deadlocks(&self) -> u64 {
+        self.tally.deadlocks
+    }
+
+    /// The states that are found but not expanded.
+    pub fn frontier(&self) -> u64 {
+        self.tally.frontier()
+    }
+
+    /// The distance from the initial states of those being expanded.
+    pub fn depth(&self) -> u64 {
+        self.depth
+    }
+
+    /// The bytes that count towards the memory limit.
+    pub fn memory(&self) -> u64 {
+        self.memory
+    }
+
+    /// The time since the search was started.
+    pub fn elapsed(&self) -> Duration {
+        self.elapsed
+    }
+}
+
+/// One search's options, clock and budget. It lives on the thread that started the search.
+pub(crate) struct Watch<'a> {
+    pub(crate) options: &'a Search,
+    pub(crate) workers: usize,
+    pub(crate) budget: Budget,
+    started: Instant,
+    last_report: Cell<Duration>,
+}
+
+impl<'a> Watch<'a> {
+    /// How often limits are looked at while workers run.
+    const TICK: Duration = Duration::from_millis(20);
+
+    pub(crate) fn start(options: &'a Search) -> Self {
+        let (started, last_report) = (Instant::now(), Cell::default());
+        Self {
+            options,
+            workers: options.worker_count(),
+            budget: options.budget(),
+            started,
+            last_report,
+        }
+    }
+
+    pub(crate) fn elapsed(&self) -> Duration {
+        self.started.elapsed()
+    }
+
+    /// Fails when the search must end.
+    pub(crate) fn check(&self) -> Result<(), Stop> {
+        if self.options.cancel.is_cancelled() {
+            Err(Stop::Interrupted)
+        } else if self.options.time_limit.is_some_and(|limit| self.elapsed() >= limit) {
+            Err(Stop::Time)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(crate) fn tick(&self) -> Duration {
+        let interval = self.options.reporter.as_ref().map_or(Self::TICK, |it| it.interval);
+        interval.clamp(Duration::from_millis(1), Self::TICK)
+    }
+
+    /// Reports progress if a report is due.
+    pub(super) fn report(&self, tally: Tally, depth: u64) {
+        let elapsed = self.elapsed();
+        if let Some(reporter) = &self.options.reporter
+            && elapsed - self.last_report.get() >= reporter.interval
+        {
+            self.last_report.set(elapsed);
+            (reporter.report)(&Progress {
+                tally,
+                depth,
+                memory: self.budget.used() as u64,
+                elapsed,
+            });
+        }
+    }
+}

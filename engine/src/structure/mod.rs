@@ -1,0 +1,151 @@
+//! What the structure of a net proves about its markings, without a search.
+
+mod dependence;
+mod liveness;
+mod semiflows;
+mod vector;
+
+pub(crate) use dependence::Span;
+
+use self::vector::Vector;
+use crate::net::{Effect, Transition};
+use crate::{Net, PlaceId, TransitionId};
+
+/// Limits the work of an analysis that could take exponential time. It counts steps, not seconds,
+/// so that a run repeats.
+pub(crate) struct Fuel<'a> {
+    left: usize,
+    until_check: usize,
+    must_stop: &'a dyn Fn() -> bool,
+}
+
+impl<'a> Fuel<'a> {
+    const CHECK_EVERY: usize = 1 << 16;
+
+    pub(crate) fn new(steps: usize, must_stop: &'a dyn Fn() -> bool) -> Self {
+        Self { left: steps, until_check: Self::CHECK_EVERY, must_stop }
+    }
+
+    /// As much as takes about as long as reading the net, and a few milliseconds more.
+    pub(crate) fn for_net(net: &Net, must_stop: &'a dyn Fn() -> bool) -> Self {
+        Self::new(300_000 + 40 * (net.arcs + net.places.len()), must_stop)
+    }
+
+    /// Returns false once the fuel is gone.
+    pub(crate) fn burn(&mut self, steps: usize) -> bool {
+        self.left = self.left.saturating_sub(steps);
+        self.until_check = self.until_check.saturating_sub(steps);
+        if self.until_check == 0 {
+            self.until_check = Self::CHECK_EVERY;
+            self.left = if (self.must_stop)() { 0 } else { self.left };
+        }
+        self.left > 0
+    }
+}
+
+pub(crate) struct Structure<'a> {
+    pub(crate) net: &'a Net,
+    /// The transitions that may fire. A step of the search is an index into this.
+    pub(crate) live: Vec<TransitionId>,
+    /// For each place, whether any of those changes it.
+    pub(crate) changes: Vec<bool>,
+    /// For each place, how the live transitions change it; `None` if one resets it.
+    pub(crate) incidence: Vec<Option<Vector>>,
+    /// For each place, the proven bound on its tokens.
+    pub(crate) bounds: Vec<Option<u64>>,
+    /// Sets of places that are proven to hold at most one token together.
+    pub(crate) exclusive: Vec<Vec<PlaceId>>,
+}
+
+impl<'a> Structure<'a> {
+    pub(crate) fn of(net: &'a Net, must_stop: &dyn Fn() -> bool) -> Self {
+        let liveness::Liveness { live, may_rise, may_fall } = liveness::analyse(net);
+        let changes = may_rise.iter().zip(&may_fall).map(|(rise, fall)| rise | fall).collect();
+        let incidence = incidence(net, &live);
+        let bounds = local_bounds(net, &live);
+        let mut structure = Self { net, live, changes, incidence, bounds, exclusive: Vec::new() };
+        for slack in [semiflows::Slack::None, semiflows::Slack::Loss] {
+            let fuel = &mut Fuel::for_net(net, must_stop);
+            for weights in semiflows::find(&structure.incidence, structure.live.len(), slack, fuel)
+            {
+                structure.learn_from(&weights);
+            }
+            if structure.is_bounded() {
+                break;
+            }
+        }
+        structure
+    }
+
+    pub(crate) fn is_bounded(&self) -> bool {
+        self.bounds.iter().all(Option::is_some)
+    }
+
+    /// The live transitions, in the order of their steps.
+    pub(crate) fn steps(&self) -> impl ExactSizeIterator<Item = &'a Transition> {
+        self.live.iter().map(|id| &self.net.transitions[id.index()])
+    }
+
+    /// The sum of the tokens with these `weights` never grows.
+    fn learn_from(&mut self, weights: &Vector) {
+        let weighted = |&(place, weight): &(u32, i64)| {
+            weight as u128 * u128::from(self.net.places[place as usize].initial)
+        };
+        let Some(total) = weights.iter().map(weighted).try_fold(0, u128::checked_add) else {
+            return;
+        };
+        let mut exclusive = Vec::new();
+        for &(place, weight) in weights {
+            let most = total / weight as u128;
+            if most <= u128::from(Net::MAX_TOKENS) {
+                tighten(&mut self.bounds[place as usize], most as u64);
+            }
+            if most == 1 {
+                exclusive.push(PlaceId(place));
+            }
+        }
+        if exclusive.len() > 1 {
+            self.exclusive.push(exclusive);
+        }
+    }
+}
+
+fn tighten(bound: &mut Option<u64>, most: u64) {
+    *bound = Some(bound.map_or(most, |known| known.min(most)));
+}
+
+/// The rows of the incidence matrix. Transitions with the same effect share one column.
+fn incidence(net: &Net, live: &[TransitionId]) -> Vec<Option<Vector>> {
+    let mut rows = vec![Some(Vector::new()); net.places.len()];
+    let mut seen = ahash::AHashSet::new();
+    for (column, id) in (0..).zip(live) {
+        let touches = net.transitions[id.index()].touches.iter();
+        let effects = touches.map(|touch| (touch.place, touch.effect));
+        let effects: Vec<_> = effects.filter(|&(_, effect)| effect != Effect::Add(0)).collect();
+        if seen.contains(&effects) {
+            continue;
+        }
+        for &(place, effect) in &effects {
+            match (effect, &mut rows[place.index()]) {
+                (Effect::Add(change), Some(row)) => row.push((column, change)),
+                (_, row) => *row = None,
+            }
+        }
+        seen.insert(effects);
+    }
+    rows
+}
+
+/// A place is bounded if each transition that adds to it is blocked above some number of tokens.
+fn local_bounds(net: &Net, live: &[TransitionId]) -> Vec<Option<u64>> {
+    let mut bounds = net.initial_marking();
+    for touch in live.iter().flat_map(|id| &net.transitions[id.index()].touches) {
+        let most = match touch.effect {
+            Effect::Add(change @ 1..) => touch.max.saturating_add(change as u64),
+            Effect::Add(_) => 0,
+            Effect::Set(value) => value,
+        };
+        bounds[touch.place.index()] = most.max(bounds[touch.place.index()]);
+    }
+    bounds.into_iter().map(|most| (most <= Net::MAX_TOKENS).then_some(most)).collect()
+}

@@ -1,0 +1,157 @@
+//! Finds weightings of the places whose sum of tokens no transition increases.
+//!
+//! This is the Farkas algorithm: start with one row a place, and for each transition in turn
+//! replace the rows that it changes by the combinations in which the change cancels. Every row that
+//! ends without a change is valid, so rows may be dropped at will when there are too many.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::Fuel;
+use super::vector::{Vector, cancelling, combine, normalise};
+
+/// The most combinations that are tried for one transition, beyond one for each row.
+const MOST_PAIRS: usize = 512;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Slack {
+    /// Place invariants: the sum is constant.
+    None,
+    /// A transition may lower the sum. There are far more of these.
+    Loss,
+}
+
+struct Row {
+    /// What each transition that is not yet eliminated adds to the sum.
+    change: Vector,
+    weights: Vector,
+    /// One bit for each place with a weight, modulo 64.
+    signature: u64,
+}
+
+#[derive(Clone, Default)]
+struct Column {
+    /// The rows with an entry here. Some may be gone.
+    rows: Vec<usize>,
+    gains: i64,
+    losses: i64,
+    /// The total length of those rows.
+    size: i64,
+}
+
+impl Column {
+    /// Fewest new rows first, then shortest rows: a long chain is then merged like a balanced tree.
+    fn cost(&self) -> (i64, i64) {
+        ((self.gains * self.losses - self.gains - self.losses).max(-1), self.size)
+    }
+}
+
+struct Tableau {
+    rows: Vec<Option<Row>>,
+    columns: Vec<Column>,
+    /// For each place, the rows whose weights start with it.
+    starting_at: Vec<Vec<usize>>,
+}
+
+pub(super) fn find(
+    incidence: &[Option<Vector>],
+    columns: usize,
+    slack: Slack,
+    fuel: &mut Fuel<'_>,
+) -> Vec<Vector> {
+    let (columns, starting_at) = (vec![Column::default(); columns], vec![vec![]; incidence.len()]);
+    let mut tableau = Tableau { rows: Vec::new(), columns, starting_at };
+    for (place, change) in (0..).zip(incidence) {
+        if let Some(change) = change.clone().filter(|change| !change.is_empty()) {
+            tableau.add(Row { change, weights: vec![(place, 1)], signature: 1 << (place % 64) });
+        }
+    }
+    let entry = |(index, column): (u32, &Column)| Reverse((column.cost(), index));
+    let mut queue: BinaryHeap<_> = (0..).zip(&tableau.columns).map(entry).collect();
+    while let Some(Reverse((queued_cost, column))) = queue.pop() {
+        let cost = tableau.columns[column as usize].cost();
+        if !fuel.burn(4) {
+            break;
+        } else if cost > queued_cost {
+            queue.push(Reverse((cost, column)));
+        } else {
+            tableau.eliminate(column, slack, fuel);
+        }
+    }
+    let never_grows = |row: &Row| row.change.iter().all(|&(_, change)| change < 0);
+    tableau.rows.into_iter().flatten().filter(never_grows).map(|row| row.weights).collect()
+}
+
+impl Tableau {
+    fn count(&mut self, row: &Row, sign: i64) {
+        for &(column, change) in &row.change {
+            let column = &mut self.columns[column as usize];
+            *(if change > 0 { &mut column.gains } else { &mut column.losses }) += sign;
+            column.size += sign * (row.change.len() + row.weights.len()) as i64;
+        }
+    }
+
+    fn add(&mut self, row: Row) {
+        let id = self.rows.len();
+        self.count(&row, 1);
+        row.change.iter().for_each(|&(column, _)| self.columns[column as usize].rows.push(id));
+        self.starting_at[row.weights[0].0 as usize].push(id);
+        self.rows.push(Some(row));
+    }
+
+    fn eliminate(&mut self, column: u32, slack: Slack, fuel: &mut Fuel<'_>) {
+        let (mut gains, mut losses) = (Vec::new(), Vec::new());
+        for id in std::mem::take(&mut self.columns[column as usize].rows) {
+            if let Some(mut row) = self.rows[id].take() {
+                self.count(&row, -1);
+                let (_, change) = row.change.remove(row.change.partition_point(|it| it.0 < column));
+                if change > 0 { &mut gains } else { &mut losses }.push((change, row));
+            }
+        }
+        gains.sort_by_key(|(_, row)| row.weights.len());
+        losses.sort_by_key(|(_, row)| row.weights.len());
+        let partners = (MOST_PAIRS / gains.len().max(1)).max(1);
+        let mut new_rows = Vec::new();
+        for (gain, gaining) in &gains {
+            for (loss, losing) in losses.iter().take(partners) {
+                let size = |row: &Row| row.change.len() + row.weights.len();
+                if fuel.burn(8 + size(gaining) + size(losing)) {
+                    new_rows.extend(sum_of(cancelling(*gain, *loss), gaining, losing));
+                }
+            }
+        }
+        new_rows.sort_by_key(|row| row.weights.len());
+        for row in new_rows {
+            if !self.has_row_within(&row, fuel) {
+                self.add(row);
+            }
+        }
+        if slack == Slack::Loss {
+            for (_, row) in losses {
+                fuel.burn(row.change.len());
+                self.add(row);
+            }
+        }
+    }
+
+    /// Whether some row uses only places that `row` uses, which makes `row` not minimal.
+    fn has_row_within(&mut self, row: &Row, fuel: &mut Fuel<'_>) -> bool {
+        let is_used = |it: &(u32, i64)| row.weights.binary_search_by_key(&it.0, |w| w.0).is_ok();
+        let is_within = |other: &Row| {
+            other.signature & !row.signature == 0 && other.weights.iter().all(is_used)
+        };
+        row.weights.iter().any(|&(place, _)| {
+            let candidates = &mut self.starting_at[place as usize];
+            candidates.retain(|&id| self.rows[id].is_some());
+            !fuel.burn(candidates.len())
+                || candidates.iter().flat_map(|&id| &self.rows[id]).any(is_within)
+        })
+    }
+}
+
+fn sum_of((x, y): (i64, i64), a: &Row, b: &Row) -> Option<Row> {
+    let mut change = combine(x, &a.change, y, &b.change)?;
+    let mut weights = combine(x, &a.weights, y, &b.weights)?;
+    normalise([&mut weights, &mut change]);
+    Some(Row { change, weights, signature: a.signature | b.signature })
+}

@@ -1,0 +1,88 @@
+//! Switches for tests and benchmarks, which force the paths that the engine would choose itself.
+//! None changes a result.
+
+use fearless_simd::Level;
+
+use crate::Search;
+
+/// How the enabled transitions of a marking are found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kernel {
+    /// One table look-up for each byte of the state.
+    Tables,
+    /// By following the marked places.
+    Sparse,
+}
+
+/// A set of vector instructions that this processor has.
+#[derive(Clone, Copy, Debug)]
+pub struct Instructions(pub(crate) Level);
+
+impl Instructions {
+    /// The best one. The processor is asked once.
+    pub fn best() -> Self {
+        Self(Level::new())
+    }
+
+    /// All of them, the best last.
+    pub fn all() -> Vec<Self> {
+        let best = Level::new();
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        let levels = [
+            Some(Level::baseline()),
+            best.as_sse4_2().map(Level::Sse4_2),
+            best.as_avx2().map(Level::Avx2),
+            best.as_avx512().map(Level::Avx512),
+        ];
+        #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+        let levels = [Some(best)];
+        levels.into_iter().flatten().map(Self).collect()
+    }
+
+    /// Its name, such as `avx2`.
+    pub fn name(self) -> String {
+        let variant = format!("{:?}", self.0).to_lowercase();
+        variant.split('(').next().unwrap_or_default().to_owned()
+    }
+}
+
+/// The switches. The default is what the product runs with.
+#[derive(Clone, Copy, Debug)]
+pub struct Tuning {
+    /// `None` chooses by the size of the net.
+    pub kernel: Option<Kernel>,
+    /// The vector instructions to use.
+    pub instructions: Instructions,
+    /// Whether commuting edges are skipped.
+    pub skip_commuting: bool,
+    /// The slots that the table starts with, if not its default.
+    pub slots: Option<usize>,
+    /// Treat every state as wide, and cut its hash to this many bits.
+    pub hash_bits: Option<u32>,
+    /// The most states in a chunk, the unit of stealing. A level of one chunk runs on one worker.
+    pub chunk_states: usize,
+    /// States of more bits than this leave out the places that invariants determine.
+    pub derive_above_bits: u64,
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self {
+            kernel: None,
+            instructions: Instructions::best(),
+            skip_commuting: true,
+            slots: None,
+            hash_bits: None,
+            chunk_states: 512,
+            derive_above_bits: 64,
+        }
+    }
+}
+
+impl Tuning {
+    /// `search`, with these switches.
+    pub fn apply(self, mut search: Search) -> Search {
+        search.tuning = self;
+        search
+    }
+}

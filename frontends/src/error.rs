@@ -1,0 +1,80 @@
+//! Why a model was not read.
+
+use std::fmt;
+
+/// The most characters of the user's text that a message repeats.
+const LONGEST_QUOTE: usize = 120;
+
+/// A file that cannot be read as a model. It displays as `file:line: cause`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ReadError {
+    file: String,
+    fault: Fault,
+}
+
+impl ReadError {
+    /// The file's path, or the name that was given for a stream.
+    pub fn file(&self) -> &str {
+        &self.file
+    }
+
+    /// The line, counted from 1, unless the fault is with the file as a whole.
+    pub fn line(&self) -> Option<u64> {
+        self.fault.line.map(|line| line.0)
+    }
+
+    /// What is wrong.
+    pub fn cause(&self) -> &str {
+        &self.fault.cause
+    }
+}
+
+impl fmt::Display for ReadError {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.line() {
+            Some(line) => write!(formatter, "{}:{line}: {}", self.file, self.cause()),
+            None => write!(formatter, "{}: {}", self.file, self.cause()),
+        }
+    }
+}
+
+impl std::error::Error for ReadError {}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Line(pub(crate) u64);
+
+impl Line {
+    pub(crate) fn fault(self, cause: impl fmt::Display) -> Fault {
+        Fault { line: Some(self), cause: cause.to_string() }
+    }
+}
+
+/// An error that does not know its file yet.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Fault {
+    line: Option<Line>,
+    cause: String,
+}
+
+impl Fault {
+    pub(crate) fn of_file(cause: impl fmt::Display) -> Self {
+        Self { line: None, cause: cause.to_string() }
+    }
+
+    pub(crate) fn in_file(self, file: &str) -> ReadError {
+        ReadError { file: file.to_owned(), fault: self }
+    }
+}
+
+/// The start of `text`, if it is long.
+pub(crate) fn shortened(text: &str) -> String {
+    match text.char_indices().nth(LONGEST_QUOTE) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.to_owned(),
+    }
+}
+
+/// The user's text in quotes, with control characters escaped.
+pub(crate) fn quoted(text: &str) -> String {
+    format!("{:?}", shortened(text))
+}

@@ -1,0 +1,10 @@
+//! One module for each input language: text in, a model form of the engine out. Never searches.
+//!
+//! This is an internal part of Stampede. Only what `stampede-mc` re-exports is stable.
+
+mod error;
+pub mod pnml;
+mod text;
+mod xml;
+
+pub use error::ReadError;

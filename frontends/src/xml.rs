@@ -1,0 +1,176 @@
+//! Streaming XML, one element at a time. Only the five predefined entities and character
+//! references are resolved; a document type is passed over, and nothing is ever fetched.
+
+use std::borrow::Cow;
+use std::io::Read;
+
+use quick_xml::escape::{EscapeError, resolve_predefined_entity};
+use quick_xml::events::{BytesRef, BytesStart, Event};
+use quick_xml::{Error, Reader, XmlVersion};
+
+use crate::error::{Fault, Line, quoted, shortened};
+use crate::text::Text;
+
+const DEEPEST_NESTING: usize = 256;
+/// Checking that attributes differ takes quadratic time.
+const MOST_ATTRIBUTES: usize = 256;
+
+/// A start tag. Whoever gets one must read its content to the end, or skip it.
+pub(crate) struct Element {
+    tag: BytesStart<'static>,
+    pub(crate) line: Line,
+}
+
+impl Element {
+    /// The name without its namespace prefix.
+    pub(crate) fn name(&self) -> &str {
+        self.tag.local_name().into_inner()
+    }
+
+    /// The element as messages name it.
+    pub(crate) fn shown(&self) -> String {
+        format!("<{}>", shortened(self.name()).escape_debug())
+    }
+
+    /// The values of the `wanted` attributes. `on_other` gets the name of each other one, but for
+    /// those with a prefix and `xmlns`, which belong to XML or to some other vocabulary.
+    pub(crate) fn attributes<const N: usize>(
+        &self,
+        wanted: [&str; N],
+        on_other: impl Fn(&str) -> Result<(), Fault>,
+    ) -> Result<[Option<Cow<'_, str>>; N], Fault> {
+        let mut values = [const { None }; N];
+        for (count, attribute) in self.tag.attributes().enumerate() {
+            let attribute = attribute.map_err(|error| self.line.fault(explain(&error.into())))?;
+            let name = attribute.key.into_inner();
+            if count >= MOST_ATTRIBUTES {
+                return Err(self
+                    .line
+                    .fault("a tag has more than 256 attributes, which is the limit"));
+            } else if let Some(index) = wanted.iter().position(|&it| it == name) {
+                let value = attribute.normalized_value(XmlVersion::Implicit1_0);
+                values[index] = Some(value.map_err(|error| self.line.fault(explain(&error)))?);
+            } else if name != "xmlns" && !name.contains(':') {
+                on_other(name)?;
+            }
+        }
+        Ok(values)
+    }
+
+    /// The value of one attribute, whatever others there are.
+    pub(crate) fn attribute(&self, name: &str) -> Result<Option<Cow<'_, str>>, Fault> {
+        self.attributes([name], |_| Ok(())).map(|[value]| value)
+    }
+}
+
+pub(crate) struct Document<R> {
+    reader: Reader<Text<R>>,
+    buffer: Vec<u8>,
+    depth: usize,
+}
+
+impl<R: Read> Document<R> {
+    pub(crate) fn new(source: R) -> Result<Self, Fault> {
+        let mut reader = Reader::from_reader(Text::new(source)?);
+        reader.config_mut().expand_empty_elements = true;
+        Ok(Self { reader, buffer: Vec::new(), depth: 0 })
+    }
+
+    pub(crate) fn line(&mut self) -> Line {
+        self.reader.get_mut().line()
+    }
+
+    /// The next child of the open element, or `None` at its end. The text before it is added to
+    /// `text`, if that is given. Outside all elements, the children are the roots.
+    pub(crate) fn child(
+        &mut self,
+        mut text: Option<&mut String>,
+    ) -> Result<Option<Element>, Fault> {
+        loop {
+            let line = self.line();
+            self.reader.get_mut().start_token();
+            self.buffer.clear();
+            let event = match self.reader.read_event_into(&mut self.buffer) {
+                Ok(event) => event,
+                Err(Error::Io(cause)) => return Err(self.line().fault(cause)),
+                Err(error) => return Err(line.fault(explain(&error))),
+            };
+            let piece = match event {
+                Event::Start(_) if self.depth == DEEPEST_NESTING => {
+                    return Err(
+                        line.fault("elements are nested more than 256 deep, which is the limit")
+                    );
+                }
+                Event::Start(tag) => {
+                    self.depth += 1;
+                    return Ok(Some(Element { tag: tag.into_owned(), line }));
+                }
+                Event::End(_) => {
+                    self.depth -= 1;
+                    return Ok(None);
+                }
+                Event::Eof if self.depth == 0 => return Ok(None),
+                Event::Eof => {
+                    return Err(line.fault("the file ends inside an element; is it cut short?"));
+                }
+                Event::Text(piece) => piece.into_inner(),
+                Event::CData(piece) => piece.into_inner(),
+                Event::GeneralRef(entity) => resolve(&entity).map_err(|cause| line.fault(cause))?,
+                _ => continue,
+            };
+            // DOS editors end a file with control-Z.
+            let is_filler = |c: char| c.is_whitespace() || c == '\x1a';
+            if self.depth == 0
+                && let Some(at) = piece.find(|c| !is_filler(c))
+            {
+                let line = Line(line.0 + piece[..at].matches('\n').count() as u64);
+                let stray = quoted(piece[at..].lines().next().unwrap_or_default());
+                return Err(
+                    line.fault(format!("this is not XML: {stray} stands outside any element"))
+                );
+            } else if let Some(text) = &mut text {
+                text.push_str(&piece);
+            }
+        }
+    }
+
+    /// Passes over the rest of the open element.
+    pub(crate) fn skip(&mut self) -> Result<(), Fault> {
+        let depth = self.depth;
+        while self.depth >= depth {
+            self.child(None)?;
+        }
+        Ok(())
+    }
+
+    /// The rest of `element`, which must be text.
+    pub(crate) fn text(&mut self, element: &Element) -> Result<String, Fault> {
+        let mut text = String::new();
+        match self.child(Some(&mut text))? {
+            None => Ok(text),
+            Some(child) => Err(child.line.fault(format!(
+                "{} must hold text, not {}",
+                element.shown(),
+                child.shown()
+            ))),
+        }
+    }
+}
+
+fn resolve(entity: &BytesRef<'_>) -> Result<Cow<'static, str>, String> {
+    match entity.resolve_char_ref().map_err(|error| explain(&error))? {
+        Some(character) => Ok(character.to_string().into()),
+        None => resolve_predefined_entity(entity).map(Cow::from).ok_or_else(|| unexpanded(entity)),
+    }
+}
+
+fn unexpanded(entity: &str) -> String {
+    format!("the entity {} is not one of XML's five, and others are never expanded", quoted(entity))
+}
+
+fn explain(error: &Error) -> String {
+    match error {
+        Error::Escape(EscapeError::UnrecognizedEntity(_, entity)) => unexpanded(entity),
+        _ => format!("malformed XML: {}", shortened(&error.to_string())),
+    }
+}

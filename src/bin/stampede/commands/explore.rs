@@ -1,0 +1,179 @@
+//! `stampede explore`
+
+use std::fmt;
+
+use bytesize::ByteSize;
+use clap::Args;
+use serde::Serialize;
+use stampede::{Exploration, Net, Pump, Stop, TransitionId};
+
+use super::LABELS;
+use crate::Status;
+use crate::args::{ModelArgs, SearchArgs};
+use crate::failure::Failure;
+use crate::output::{Style, grouped, printable};
+use crate::supervisor::{Outcome, Supervisor};
+
+/// The text shows this many steps of a pump. The JSON has them all.
+const STEPS_SHOWN: usize = 60;
+
+#[derive(Debug, Args)]
+pub struct ExploreArgs {
+    #[command(flatten)]
+    model: ModelArgs,
+    /// Keep only a hash of each state: less memory, but a state can be missed
+    #[arg(long)]
+    fingerprints: bool,
+    #[command(flatten)]
+    search: SearchArgs,
+}
+
+#[derive(Default, Serialize)]
+struct Report {
+    complete: bool,
+    stopped: Option<&'static str>,
+    exact: bool,
+    states: u64,
+    transitions: u64,
+    deadlocks: u64,
+    max_tokens_in_place: u64,
+    max_tokens_in_marking: u128,
+    seconds: f64,
+    workers: usize,
+    depth: u64,
+    memory_bytes: u64,
+    miss_probability: Option<f64>,
+    pump: Option<NamedPump>,
+    /// Why the result is partial, in words.
+    #[serde(skip)]
+    reason: Option<String>,
+}
+
+#[derive(Serialize)]
+struct NamedPump {
+    place: String,
+    prefix: Vec<String>,
+    cycle: Vec<String>,
+}
+
+pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
+    let ExploreArgs { model, fingerprints, search } = args;
+    let supervisor = Supervisor::start(search)?;
+    let outcome =
+        supervisor.run(model, move |search, net| search.fingerprints(fingerprints).explore(net))?;
+    let (counts, stopped) = match outcome {
+        Outcome::Returned(net, found) => (Report::of(&net, &found), found.stopped()),
+        Outcome::Abandoned(stop, last) => {
+            let (states, transitions, deadlocks) =
+                (last.states(), last.transitions(), last.deadlocks());
+            let (depth, memory_bytes) = (last.depth(), last.memory());
+            (
+                Report { states, transitions, deadlocks, depth, memory_bytes, ..Report::default() },
+                Some(stop),
+            )
+        }
+    };
+    style.print(&Report {
+        complete: stopped.is_none(),
+        stopped: stopped.map(key),
+        exact: !fingerprints,
+        seconds: supervisor.started.elapsed().as_micros() as f64 / 1e6,
+        workers: supervisor.workers,
+        reason: stopped.map(|stop| reason(stop, &supervisor)),
+        ..counts
+    })?;
+    Ok(if stopped.is_none() { Status::Answered } else { Status::NoVerdict })
+}
+
+fn key(stop: Stop) -> &'static str {
+    match stop {
+        Stop::Time => "time",
+        Stop::Memory => "memory",
+        Stop::Unbounded => "unbounded",
+        _ => "interrupted",
+    }
+}
+
+pub fn reason(stop: Stop, supervisor: &Supervisor) -> String {
+    match stop {
+        Stop::Time => "the time limit was reached".to_owned(),
+        Stop::Memory => {
+            format!("the memory ran out (the limit is {})", ByteSize(supervisor.memory))
+        }
+        Stop::Unbounded => "the net is unbounded".to_owned(),
+        _ => "the run was interrupted".to_owned(),
+    }
+}
+
+impl Report {
+    fn of(net: &Net, found: &Exploration) -> Self {
+        Self {
+            states: found.states(),
+            transitions: found.transitions(),
+            deadlocks: found.deadlocks(),
+            max_tokens_in_place: found.max_tokens_in_place().unwrap_or_default(),
+            max_tokens_in_marking: found.max_tokens_in_marking().unwrap_or_default(),
+            depth: found.depth(),
+            memory_bytes: found.peak_memory(),
+            miss_probability: Some(found.miss_probability()),
+            pump: found.pump().map(|pump| NamedPump::of(net, pump)),
+            ..Self::default()
+        }
+    }
+}
+
+impl NamedPump {
+    fn of(net: &Net, pump: &Pump) -> Self {
+        let names = |steps: &[TransitionId]| {
+            steps.iter().map(|&it| net.transition_name(it).into()).collect()
+        };
+        let place = net.place_name(pump.place()).to_owned();
+        Self { place, prefix: names(pump.prefix()), cycle: names(pump.cycle()) }
+    }
+}
+
+fn listed(steps: &[String]) -> String {
+    let shown = printable(&steps[..steps.len().min(STEPS_SHOWN)].join(", "));
+    match steps.len().saturating_sub(STEPS_SHOWN) {
+        0 => shown,
+        more => format!("{shown}, and {} more (--json lists all)", grouped(more as u64)),
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(reason) = &self.reason {
+            writeln!(out, "Partial result: {reason}.")?;
+        }
+        if let Some(NamedPump { place, prefix, cycle }) = &self.pump {
+            writeln!(out, "Place {} grows without end.", printable(place))?;
+            if !prefix.is_empty() {
+                writeln!(out, "  first fire:  {}", listed(prefix))?;
+            }
+            writeln!(out, "  then repeat: {}", listed(cycle))?;
+        }
+        let at_least = if self.complete { "" } else { "at least " };
+        for (label, count) in [
+            ("states", self.states.into()),
+            ("transitions", self.transitions.into()),
+            ("deadlocks", self.deadlocks.into()),
+            ("depth", self.depth.into()),
+            ("max tokens in place", self.max_tokens_in_place.into()),
+            ("max tokens in marking", self.max_tokens_in_marking),
+        ] {
+            writeln!(out, "{label:LABELS$} {at_least}{}", grouped(count))?;
+        }
+        if let Some(chance) = self.miss_probability.filter(|_| !self.exact) {
+            writeln!(
+                out,
+                "{:LABELS$} at most {chance:.1e} (not exact: only fingerprints were kept)",
+                "chance of a miss"
+            )?;
+        }
+        let rate = grouped((self.states as f64 / self.seconds) as u64);
+        let workers =
+            if self.workers == 1 { "1 worker".into() } else { format!("{} workers", self.workers) };
+        writeln!(out, "{:LABELS$} {:.3} s on {workers}, {rate} states/s", "time", self.seconds)?;
+        writeln!(out, "{:LABELS$} {}", "memory", ByteSize(self.memory_bytes))
+    }
+}

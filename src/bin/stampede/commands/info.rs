@@ -1,0 +1,83 @@
+//! `stampede info`
+
+use std::fmt;
+
+use serde::Serialize;
+
+use super::LABELS;
+use crate::Status;
+use crate::args::ModelArgs;
+use crate::failure::Failure;
+use crate::output::{Style, grouped, printable};
+
+/// The text lists the bounds of a net with up to this many places. The JSON always does.
+const PLACES_SHOWN: usize = 40;
+
+#[derive(Serialize)]
+struct Report<'a> {
+    places: usize,
+    transitions: usize,
+    arcs: usize,
+    units: usize,
+    initial_tokens: u128,
+    constant_places: usize,
+    dead_transitions: usize,
+    bounded_places: usize,
+    bits_per_state: u64,
+    bounds: Vec<Bound<'a>>,
+}
+
+#[derive(Serialize)]
+struct Bound<'a> {
+    place: &'a str,
+    bound: Option<u64>,
+}
+
+pub fn run(model: &ModelArgs, style: Style) -> Result<Status, Failure> {
+    let net = model.read()?;
+    let info = net.info();
+    let bound = |place| Bound { place: net.place_name(place), bound: info.bound(place) };
+    style.print(&Report {
+        places: net.places().len(),
+        transitions: net.transitions().len(),
+        arcs: info.arcs(),
+        units: info.units(),
+        initial_tokens: net.places().map(|place| u128::from(net.initial_tokens(place))).sum(),
+        constant_places: info.constant_places(),
+        dead_transitions: info.dead_transitions(),
+        bounded_places: net.places().filter_map(|place| info.bound(place)).count(),
+        bits_per_state: info.bits_per_state(),
+        bounds: net.places().map(bound).collect(),
+    })?;
+    Ok(Status::Answered)
+}
+
+impl fmt::Display for Report<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (label, count) in [
+            ("places", self.places as u128),
+            ("transitions", self.transitions as u128),
+            ("arcs", self.arcs as u128),
+            ("units", self.units as u128),
+            ("initial tokens", self.initial_tokens),
+            ("constant places", self.constant_places as u128),
+            ("dead transitions", self.dead_transitions as u128),
+            ("places proven bounded", self.bounded_places as u128),
+            ("bits per state", self.bits_per_state.into()),
+        ] {
+            writeln!(out, "{label:LABELS$} {}", grouped(count))?;
+        }
+        if let Some(largest) = self.bounds.iter().filter_map(|it| it.bound).max() {
+            writeln!(out, "{:LABELS$} {}", "largest proven bound", grouped(largest))?;
+        }
+        if self.places > PLACES_SHOWN {
+            return writeln!(out, "\n--json lists the bound of each place.");
+        }
+        writeln!(out, "\nproven bounds")?;
+        for Bound { place, bound } in &self.bounds {
+            let (place, width) = (printable(place), LABELS - 2);
+            writeln!(out, "  {place:width$} {}", bound.map_or("none".to_owned(), grouped))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,9 @@
+//! One module for each command.
+
+pub mod completions;
+pub mod explore;
+pub mod info;
+pub mod mcc;
+
+/// The width of the labels in a text report.
+const LABELS: usize = 22;

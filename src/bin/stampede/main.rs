@@ -1,0 +1,44 @@
+//! The `stampede` command.
+
+mod args;
+mod commands;
+mod failure;
+mod output;
+mod progress;
+mod supervisor;
+
+use std::process::ExitCode;
+
+use crate::args::{Cli, Command};
+use crate::failure::Failure;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+#[derive(Clone, Copy, Debug)]
+enum Status {
+    Answered = 0,
+    BadInput = 2,
+    NoVerdict = 3,
+}
+
+fn run() -> Result<Status, Failure> {
+    let Some(Cli { command, json }) = Cli::from_command_line()? else {
+        return Ok(Status::Answered);
+    };
+    let style = output::Style::new(json);
+    match command {
+        Command::Explore(args) => commands::explore::run(args, style),
+        Command::Info(args) => commands::info::run(&args, style),
+        Command::Mcc(args) => commands::mcc::run(args, style),
+        Command::Completions(args) => commands::completions::run(&args),
+    }
+}
+
+fn main() -> ExitCode {
+    let status = run().unwrap_or_else(|failure| {
+        failure.report(output::Style::new(args::asks_for_json()));
+        Status::BadInput
+    });
+    ExitCode::from(status as u8)
+}

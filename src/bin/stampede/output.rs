@@ -1,0 +1,89 @@
+//! Writing to standard output and standard error.
+
+use std::fmt::{Display, Write as _};
+use std::io::{self, ErrorKind, Write as _};
+
+use serde::Serialize;
+
+use crate::failure::Failure;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Style {
+    Text,
+    Json,
+}
+
+impl Style {
+    pub fn new(json: bool) -> Self {
+        if json { Self::Json } else { Self::Text }
+    }
+
+    pub fn print(self, report: &(impl Display + Serialize)) -> Result<(), Failure> {
+        match self {
+            Self::Text => print(report.to_string().as_bytes()),
+            Self::Json => print_json(report),
+        }
+    }
+}
+
+pub fn print(bytes: &[u8]) -> Result<(), Failure> {
+    let mut stdout = io::stdout().lock();
+    forgive_closed_pipe(stdout.write_all(bytes).and_then(|()| stdout.flush()))
+}
+
+pub fn print_json(report: &impl Serialize) -> Result<(), Failure> {
+    let json = serde_json::to_string(report).expect("reports have only string keys");
+    let mut line = String::with_capacity(json.len() + 1);
+    // JSON lets some characters that steer a terminal stand unescaped.
+    for character in json.chars() {
+        if steers_terminal(character) {
+            let _ = write!(line, "\\u{:04x}", u32::from(character));
+        } else {
+            line.push(character);
+        }
+    }
+    line.push('\n');
+    print(line.as_bytes())
+}
+
+/// A reader that has seen enough, like `head`, is no error.
+pub fn forgive_closed_pipe(result: io::Result<()>) -> Result<(), Failure> {
+    match result {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure::System { action: "write to standard output", error })
+        }
+        _ => Ok(()),
+    }
+}
+
+/// One line on standard error, if that can be written to.
+pub fn note(line: &str) {
+    let _ = writeln!(io::stderr(), "{}", printable(line));
+}
+
+/// Control characters, and those that reverse the direction of text.
+fn steers_terminal(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// The user's text, made harmless to a terminal.
+pub fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for character in text.chars() {
+        if steers_terminal(character) {
+            shown.extend(character.escape_default());
+        } else {
+            shown.push(character);
+        }
+    }
+    shown
+}
+
+/// `1234567` as `1,234,567`.
+pub fn grouped(number: impl Into<u128>) -> String {
+    let mut digits = number.into().to_string();
+    for at in (1..digits.len()).rev().skip(2).step_by(3) {
+        digits.insert(at, ',');
+    }
+    digits
+}

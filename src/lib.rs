@@ -1,0 +1,33 @@
+//! Stampede is a multicore explicit-state model checker.
+//!
+//! Build a [`Net`], read one with [`pnml`], or implement [`Model`]. Then set workers and limits on
+//! a [`Search`] and run it.
+//!
+//! ```
+//! use stampede::{Net, Search};
+//!
+//! let mut net = Net::builder();
+//! let (free, full) = (net.place("free", 3), net.place("full", 0));
+//! let (put, get) = (net.transition("put"), net.transition("get"));
+//! net.input(free, put, 1).output(put, full, 1);
+//! net.input(full, get, 1).output(get, free, 1);
+//!
+//! let found = Search::new().workers(2).explore(&net.build()?)?;
+//! assert!(found.is_complete());
+//! assert_eq!((found.states(), found.transitions(), found.deadlocks()), (4, 6, 0));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! What this crate exports keeps working in later versions. Items that the documentation hides,
+//! and the other `stampede-*` crates, are internal.
+
+pub use stampede_engine::{
+    Cancel, Exploration, Model, Net, NetBuilder, NetError, NetInfo, PlaceId, Progress, Pump,
+    Search, SearchError, Step, Stop, Successors, TransitionId,
+};
+pub use stampede_frontends::ReadError;
+
+/// Place/transition nets in PNML.
+pub mod pnml {
+    pub use stampede_frontends::pnml::{read, read_file};
+}
