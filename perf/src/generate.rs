@@ -1,0 +1,125 @@
+//! Nets that each stress another part of the engine, with a million or two states.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::nets::NetFile;
+
+/// PNML in the making. Names hold nothing that XML would need escaped.
+#[derive(Default)]
+struct Pnml(Vec<String>);
+
+impl Pnml {
+    fn place(&mut self, name: &str, tokens: usize) {
+        let marking = format!("<initialMarking><text>{tokens}</text></initialMarking>");
+        self.0.push(format!(r#"<place id="{name}">{marking}</place>"#));
+    }
+
+    /// `rule` reads like `a b -> c`.
+    fn transition(&mut self, rule: &str) {
+        let name = format!("t{}", self.0.len());
+        self.0.push(format!(r#"<transition id="{name}"/>"#));
+        let (inputs, outputs) = rule.split_once("->").expect("a rule has an arrow");
+        let inputs = inputs.split_whitespace().map(|place| (place, name.as_str()));
+        for (source, target) in
+            inputs.chain(outputs.split_whitespace().map(|place| (name.as_str(), place)))
+        {
+            self.0.push(format!(
+                r#"<arc id="a{}" source="{source}" target="{target}"/>"#,
+                self.0.len()
+            ));
+        }
+    }
+
+    fn text(&self) -> String {
+        let grammar = "http://www.pnml.org/version-2009/grammar";
+        let head = format!(
+            r#"<pnml xmlns="{grammar}/pnml"><net id="net" type="{grammar}/ptnet"><page id="page">"#
+        );
+        format!("{head}\n{}\n</page></net></pnml>\n", self.0.join("\n"))
+    }
+}
+
+/// Four cells of a production line, after Ciardo and Tilgner: counters and much concurrency.
+fn kanban(cards: usize) -> Pnml {
+    let mut net = Pnml::default();
+    for cell in 1..=4 {
+        net.place(&format!("cards{cell}"), cards);
+        ["work", "redo", "out"].iter().for_each(|stage| net.place(&format!("{stage}{cell}"), 0));
+        for (from, to) in [("work", "redo"), ("redo", "work"), ("work", "out")] {
+            net.transition(&format!("{from}{cell} -> {to}{cell}"));
+        }
+    }
+    net.transition("cards1 -> work1");
+    net.transition("out1 cards2 cards3 -> cards1 work2 work3");
+    net.transition("out2 out3 cards4 -> cards2 cards3 work4");
+    net.transition("out4 -> cards4");
+    net
+}
+
+/// Philosophers who take either fork first: a safe net with few, wide levels.
+fn philosophers(seats: usize) -> Pnml {
+    let mut net = Pnml::default();
+    for seat in 0..seats {
+        for (place, tokens) in [("think", 1), ("fork", 1), ("left", 0), ("right", 0), ("eat", 0)] {
+            net.place(&format!("{place}{seat}"), tokens);
+        }
+        let next = (seat + 1) % seats;
+        for (side, first, second) in [("left", seat, next), ("right", next, seat)] {
+            net.transition(&format!("think{seat} fork{first} -> {side}{seat}"));
+            net.transition(&format!("{side}{seat} fork{second} -> eat{seat}"));
+        }
+        net.transition(&format!("eat{seat} -> think{seat} fork{seat} fork{next}"));
+    }
+    net
+}
+
+/// Tokens that go round a ring of stations: wide states.
+fn ring(stations: usize, tokens: usize) -> Pnml {
+    let mut net = Pnml::default();
+    for station in 0..stations {
+        net.place(&format!("at{station}"), if station == 0 { tokens } else { 0 });
+        net.transition(&format!("at{station} -> at{}", (station + 1) % stations));
+    }
+    net
+}
+
+/// One counter that runs down: every level has a single state.
+fn line(length: usize) -> Pnml {
+    let mut net = Pnml::default();
+    net.place("ahead", length);
+    net.transition("ahead ->");
+    net
+}
+
+/// Writes the nets to `folder`.
+pub fn all(folder: &Path) -> Result<Vec<NetFile>> {
+    let nets = [
+        ("kanban-5", kanban(5)),
+        ("philosophers-13", philosophers(13)),
+        ("ring-40-5", ring(40, 5)),
+        ("line-2000000", line(2_000_000)),
+    ];
+    let write = |(name, net): (&str, Pnml)| {
+        let path = folder.join(format!("{name}.pnml"));
+        std::fs::write(&path, net.text())?;
+        Ok(NetFile { name: name.to_owned(), path })
+    };
+    nets.into_iter().map(write).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_nets_have_their_known_sizes() {
+        for (net, states) in
+            [(kanban(1), 160), (philosophers(5), 243), (ring(6, 3), 56), (line(9), 10)]
+        {
+            let net = stampede::pnml::read(net.text().as_bytes(), "generated").unwrap();
+            assert_eq!(stampede::Search::new().explore(&net).unwrap().states(), states);
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! Runs Stampede beside SPIN and Rumur on the same nets, checks that the counts agree, and prints
+//! times and ratios. The manual's page on performance gives the method.
+
+mod generate;
+mod measure;
+mod nets;
+mod peer;
+mod plain;
+mod product;
+mod report;
+mod rumur;
+mod spin;
+
+use std::num::NonZero;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use clap::Parser;
+use regex_lite::Regex;
+
+use crate::measure::Run;
+use crate::nets::NetFile;
+use crate::peer::Peer;
+use crate::plain::PlainNet;
+use crate::product::Product;
+use crate::report::NetResult;
+
+/// Time Stampede beside its peers
+#[derive(Parser)]
+struct Options {
+    /// PNML files, or folders to search for them [default: generated nets]
+    nets: Vec<PathBuf>,
+    /// Only nets whose name matches this regular expression
+    #[arg(long, value_name = "REGEX")]
+    only: Option<Regex>,
+    /// The numbers of workers to run Stampede with; speed-ups are against the first
+    #[arg(long, value_delimiter = ',', default_value = "1,2")]
+    workers: Vec<NonZero<usize>>,
+    /// The peers to run, each on one thread
+    #[arg(long, value_delimiter = ',', default_value = "spin,rumur")]
+    peers: Vec<Peer>,
+    /// Run no peer, for tuning
+    #[arg(long, conflicts_with = "peers")]
+    alone: bool,
+    /// Runs of Stampede for each figure; the median is shown
+    #[arg(long, default_value = "7")]
+    repeat: NonZero<usize>,
+    /// The same for the peers
+    #[arg(long, default_value = "1")]
+    peer_repeat: NonZero<usize>,
+    /// The binary to measure [default: build this workspace's release binary]
+    #[arg(long, value_name = "FILE")]
+    bin: Option<PathBuf>,
+    /// Keep the generated PNML, Promela and Murphi in this folder
+    #[arg(long, value_name = "FOLDER")]
+    keep: Option<PathBuf>,
+}
+
+fn main() -> Result<()> {
+    let mut options = Options::parse();
+    let product = options.bin.take().map_or_else(Product::build, |bin| Ok(Product(bin)))?;
+    let scratch = tempfile::tempdir()?;
+    let folder = options.keep.as_deref().unwrap_or(scratch.path());
+    std::fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
+    let folder = folder.canonicalize()?;
+
+    let mut nets =
+        if options.nets.is_empty() { generate::all(&folder)? } else { nets::find(&options.nets)? };
+    nets.retain(|net| options.only.as_ref().is_none_or(|only| only.is_match(&net.name)));
+    ensure!(!nets.is_empty(), "there is no net to run");
+    options.peers.retain(|peer| {
+        let missing = if options.alone { None } else { peer.missing_tool() };
+        missing
+            .inspect(|tool| println!("note: {peer} is skipped, because `{tool}` is not installed"));
+        !options.alone && missing.is_none()
+    });
+
+    report::print_heading();
+    let mut results = Vec::new();
+    for net in &nets {
+        let result = run_all(net, &product, &options, folder.join(&net.name));
+        results.push(result.with_context(|| format!("on {}", net.name))?);
+        results.last().inspect(|result| result.print());
+    }
+    report::print_summary(&results);
+    Ok(())
+}
+
+fn run_all(
+    net: &NetFile,
+    product: &Product,
+    options: &Options,
+    folder: PathBuf,
+) -> Result<NetResult> {
+    // An untimed run brings the file into the cache and tells the peers what to expect.
+    let (_, expected) = product.run(&net.path, options.workers[0])?;
+    let mut runs = vec![Vec::new(); options.workers.len()];
+    // In turns, so that a noisy minute hits every number of workers alike.
+    for _ in 0..options.repeat.get() {
+        for (&workers, runs) in options.workers.iter().zip(&mut runs) {
+            let (run, counts) = product.run(&net.path, workers)?;
+            ensure!(counts == expected, "{workers} workers count {counts:?}, not {expected:?}");
+            runs.push(run);
+        }
+    }
+    let own = options.workers.iter().copied().zip(runs.into_iter().map(Run::median)).collect();
+
+    let mut peers = Vec::new();
+    if !options.peers.is_empty() {
+        match PlainNet::read(&net.path, expected.max_tokens_in_place)? {
+            Ok(plain) => {
+                std::fs::create_dir_all(&folder)?;
+                for &peer in &options.peers {
+                    peers.push((
+                        peer,
+                        peer.measure(&plain, expected, &folder, options.peer_repeat)?,
+                    ));
+                }
+            }
+            Err(reason) => println!("note: the peers skip {}, because {reason}", net.name),
+        }
+    }
+    Ok(NetResult { name: net.name.clone(), states: expected.states, own, peers })
+}

@@ -1,0 +1,35 @@
+//! Runs a whole process, and measures it from outside.
+
+use std::io::Read;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+use wait4::Wait4;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Run {
+    pub seconds: f64,
+    pub peak_bytes: u64,
+}
+
+impl Run {
+    /// The run with the median time; of two, the faster.
+    pub fn median(mut runs: Vec<Self>) -> Self {
+        runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        runs[(runs.len() - 1) / 2]
+    }
+}
+
+/// Returns the standard output too. Fails unless the command succeeds.
+pub fn run(command: &mut Command) -> Result<(Run, String)> {
+    let (mut output, started) = (Vec::new(), Instant::now());
+    let child = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn();
+    let mut child = child.with_context(|| format!("cannot start {command:?}"))?;
+    child.stdout.take().context("the output is piped")?.read_to_end(&mut output)?;
+    let ended = child.wait4()?;
+    let run = Run { seconds: started.elapsed().as_secs_f64(), peak_bytes: ended.rusage.maxrss };
+    let output = String::from_utf8_lossy(&output).into_owned();
+    ensure!(ended.status.success(), "{command:?} ended with {}:\n{output}", ended.status);
+    Ok((run, output))
+}

@@ -1,0 +1,30 @@
+//! Finds the user's nets.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use walkdir::WalkDir;
+
+pub struct NetFile {
+    pub name: String,
+    pub path: PathBuf,
+}
+
+pub fn find(paths: &[PathBuf]) -> Result<Vec<NetFile>> {
+    let mut nets = Vec::new();
+    for entry in paths.iter().flat_map(|path| WalkDir::new(path).sort_by_file_name()) {
+        let entry = entry?;
+        let is_pnml = entry.path().extension().is_some_and(|it| it.eq_ignore_ascii_case("pnml"));
+        if entry.path().is_file() && (is_pnml || entry.depth() == 0) {
+            nets.push(NetFile { name: name_of(entry.path()), path: entry.into_path() });
+        }
+    }
+    Ok(nets)
+}
+
+/// The contest calls every file `model.pnml`, and names the folder.
+fn name_of(path: &Path) -> String {
+    let folder = path.parent().and_then(Path::file_name);
+    let stem = path.file_stem().unwrap_or_default();
+    folder.filter(|_| stem == "model").unwrap_or(stem).to_string_lossy().escape_debug().to_string()
+}
