@@ -70,8 +70,10 @@ impl Peer {
             // SPIN counts reaching the initial state as a transition, and prints 8 digits.
             Self::Spin => [(r"(\S+) states, stored", states), (r"(\S+) transitions \(", edges + 1)]
                 .map(|(pattern, count)| (pattern, format!("{:.7e}", count as f64))),
-            Self::Rumur => [(r"(\d+) states, \d+ rules", states), (r"states, (\d+) rules fired", edges)]
-                .map(|(pattern, count)| (pattern, count.to_string())),
+            Self::Rumur => {
+                [(r"(\d+) states, \d+ rules", states), (r"states, (\d+) rules fired", edges)]
+                    .map(|(pattern, count)| (pattern, count.to_string()))
+            }
         };
         for (pattern, count) in comparisons {
             ensure!(

@@ -6,6 +6,7 @@ mod arena;
 mod batch;
 mod budget;
 mod hash;
+mod line;
 #[cfg_attr(loom, path = "mapped_loom.rs")]
 mod mapped;
 mod migration;

@@ -24,7 +24,7 @@ pub(crate) struct Words {
 impl Words {
     pub(crate) fn zeroed(len: usize) -> Result<Self, OutOfMemory> {
         let huge = len >= PAGE_WORDS;
-        let alignment = if huge { PAGE_WORDS * 8 } else { 8 };
+        let alignment = if huge { PAGE_WORDS * 8 } else { 64 };
         let bytes = len.checked_mul(8).and_then(|b| b.checked_add(alignment)).ok_or(OutOfMemory)?;
         let map = MmapOptions::new().len(bytes).no_reserve_swap().map_anon();
         let map = MmapRaw::from(map.map_err(|_| OutOfMemory)?);

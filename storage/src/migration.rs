@@ -12,8 +12,9 @@ use parking_lot::Mutex;
 
 use crate::OutOfMemory;
 use crate::atomic::{AtomicUsize, Ordering::Relaxed};
+use crate::line::LINE;
 use crate::mapped::{CAN_RELEASE, PAGE_WORDS};
-use crate::slots::{LINE, Slots, home_line};
+use crate::slots::{Slots, home_line};
 
 const PAGE_LINES: usize = PAGE_WORDS / LINE;
 /// The lines whose entries are hashed together: their buffers fit the first-level cache.

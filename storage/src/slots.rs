@@ -7,13 +7,11 @@
 use std::ops::Range;
 
 use crate::OutOfMemory;
-use crate::atomic::AtomicU64;
 use crate::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::line::{LINE, Line, Scanner, Sighting};
 use crate::mapped::Words;
 use crate::prefetch::prefetch;
 
-/// The slots in a cache line. A probe starts at a line's first slot, so one miss serves it.
-pub(crate) const LINE: usize = if cfg!(loom) { 2 } else { 8 };
 pub(crate) const EMPTY: u64 = 0;
 
 /// Grows with the hash, so that growth moves entries in order, to a table of any size.
@@ -77,23 +75,27 @@ impl Slots {
 
 /// The slots, borrowed so that a hot loop keeps their address and number in registers.
 #[derive(Clone, Copy)]
-pub(crate) struct View<'a>(pub(crate) &'a [[AtomicU64; LINE]]);
+pub(crate) struct View<'a>(pub(crate) &'a [Line]);
 
 impl View<'_> {
-    /// Looks at the home line of `hash` without a branch. Returns the first position at which the
-    /// slot is empty or equals `wanted` under `mask`, with what it holds; in a line that has
-    /// neither, the position after the line, with the last entry of the line.
+    /// Looks at the home line of `hash`. Returns the position from which the probe must go on.
     #[inline(always)]
-    pub(crate) fn scan(self, hash: u64, wanted: u64, mask: u64) -> (usize, u64) {
+    pub(crate) fn scan(
+        self,
+        scanner: impl Scanner,
+        hash: u64,
+        wanted: u64,
+        mask: u64,
+    ) -> (usize, Sighting) {
         let home = home_line(hash, self.0.len());
-        let line = &self.0[home];
-        let mut first = LINE;
-        for (index, slot) in line.iter().enumerate().rev() {
-            let entry = slot.load(Relaxed);
-            let stop = (entry == EMPTY) | (entry & mask == wanted);
-            first = std::hint::select_unpredictable(stop, index, first);
-        }
-        (home * LINE + first, line[first.min(LINE - 1)].load(Relaxed))
+        let sighting = scanner.scan(&self.0[home], wanted, mask);
+        (home * LINE + sighting.first(), sighting)
+    }
+
+    /// What the slot at `position` holds, for a prefetch. Past the end, nothing.
+    #[inline(always)]
+    pub(crate) fn peek(self, position: usize) -> u64 {
+        self.0.as_flattened().get(position).map_or(EMPTY, |slot| slot.load(Relaxed))
     }
 
     #[inline(always)]

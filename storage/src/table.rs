@@ -11,9 +11,10 @@ use crossbeam::utils::CachePadded;
 use crate::arena::{Arena, TAG_MASK, tag};
 use crate::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use crate::hash::Hasher;
+use crate::line::{LINE, Scanner, with_scanner};
 use crate::mapped::PAGE_WORDS;
 use crate::migration::Migration;
-use crate::slots::{EMPTY, LINE, Slots};
+use crate::slots::{EMPTY, Slots};
 use crate::{Account, Batch, Budget, OutOfMemory, Refusal, Store};
 
 /// The share of slots, in sixteenths, at which the table grows: few lines are full below it.
@@ -146,17 +147,23 @@ impl StateTable {
     }
 
     /// First drops the known hashes without a branch, then puts the rest, which rarely fails.
-    fn insert_hashes(&self, inserter: &mut Inserter, batch: &mut Batch) -> Result<(), Refusal> {
+    #[inline(always)]
+    fn insert_hashes(
+        &self,
+        scanner: impl Scanner,
+        inserter: &mut Inserter,
+        batch: &mut Batch,
+    ) -> Result<(), Refusal> {
         let slots = self.slots.view();
         let items = &batch.items[..batch.len];
         let (fresh, positions) = (batch.fresh.as_mut_slice(), batch.positions.as_mut_slice());
         let mut unseen = 0;
         for (index, item) in items.iter().enumerate() {
-            let (position, entry) = slots.scan(item.hash, item.hash, u64::MAX);
+            let (position, seen) = slots.scan(scanner, item.hash, item.hash, u64::MAX);
             slots.prefetch(position);
             fresh[unseen] = index as u32;
             positions[unseen] = position;
-            unseen += usize::from((entry != item.hash) | (item.hash == EMPTY));
+            unseen += usize::from((seen.matching == 0) | (item.hash == EMPTY));
         }
         self.draw_credit(inserter, unseen)?;
         let mut new = 0;
@@ -176,8 +183,10 @@ impl StateTable {
     }
 
     /// First prefetches the keys whose tags match, then compares or puts.
+    #[inline(always)]
     fn insert_keys(
         &self,
+        scanner: impl Scanner,
         arena: &Arena,
         inserter: &mut Inserter,
         batch: &mut Batch,
@@ -186,9 +195,10 @@ impl StateTable {
         let slots = self.slots.view();
         let items = &batch.items[..batch.len];
         for (item, position) in items.iter().zip(&mut batch.positions) {
-            let (first, entry) = slots.scan(item.hash, tag(item.hash), TAG_MASK);
+            let (first, seen) = slots.scan(scanner, item.hash, tag(item.hash), TAG_MASK);
             slots.prefetch(first);
-            arena.prefetch(entry);
+            // Past a full line lies one that is not loaded yet.
+            arena.prefetch(slots.peek(first - usize::from(seen.matching | seen.empty == 0)));
             *position = first;
         }
         let mut new = 0;
@@ -237,8 +247,12 @@ impl Store for StateTable {
         debug_assert!(self.migration.is_none());
         batch.aim = self.slots.aim();
         match &self.keys {
-            Keys::InSlot | Keys::Forgotten => self.insert_hashes(inserter, batch),
-            Keys::InArena(arena) => self.insert_keys(arena, inserter, batch),
+            Keys::InSlot | Keys::Forgotten => {
+                with_scanner!(it => self.insert_hashes(it, inserter, batch))
+            }
+            Keys::InArena(arena) => {
+                with_scanner!(it => self.insert_keys(it, arena, inserter, batch))
+            }
         }
     }
 

@@ -6,6 +6,8 @@
 //! `u` that ends a shortest path to it. Were that skipped, reordering would give a shortest path
 //! that ends in the greater `t`. Skipped edges are still counted.
 
+use ahash::AHashMap;
+
 use crate::net::{Effect, Touch, Transition};
 use crate::structure::Structure;
 
@@ -71,5 +73,32 @@ pub(super) fn must_follow(structure: &Structure<'_>, row_words: usize) -> Vec<u6
             }
         }
     }
+    drop_returns(structure, &mut rows, row_words);
     rows
+}
+
+/// Drops the steps that lead back to the state itself or to its parent, which are both known.
+fn drop_returns(structure: &Structure<'_>, rows: &mut [u64], row_words: usize) {
+    let changes = |transition: &Transition, sign: i64| -> Option<Vec<_>> {
+        let changing = transition.touches.iter().filter(|touch| touch.effect != Effect::Add(0));
+        let change = |touch: &Touch| match touch.effect {
+            Effect::Add(change) => Some((touch.place, sign * change)),
+            Effect::Set(_) => None,
+        };
+        changing.map(change).collect()
+    };
+    let mut by_changes = AHashMap::<_, Vec<usize>>::new();
+    for (step, transition) in structure.steps().enumerate() {
+        if let Some(changes) = changes(transition, 1) {
+            by_changes.entry(changes).or_default().push(step);
+        }
+    }
+    for (transition, row) in structure.steps().zip(rows.chunks_exact_mut(row_words)) {
+        let returning = [Some(Vec::new()), changes(transition, -1)];
+        for step in
+            returning.iter().flatten().filter_map(|changes| by_changes.get(changes)).flatten()
+        {
+            row[step / 64] &= !(1 << (step % 64));
+        }
+    }
 }

@@ -9,6 +9,8 @@ use crate::structure::{Fuel, Span, Structure};
 
 /// The bits that hold [`crate::Net::MAX_TOKENS`].
 const MOST_BITS: u32 = 63;
+/// Wider fields make more table look-ups, so a counter gets only so many bits on speculation.
+const MOST_SPARE_BITS: usize = 4;
 
 /// Whether to use the net's unproven units.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +55,7 @@ impl Field {
 pub(crate) struct Fields {
     pub(crate) list: Vec<Field>,
     derivation_tried: bool,
+    was_widened: bool,
 }
 
 fn bits_for(most: u64) -> u32 {
@@ -76,7 +79,7 @@ impl Fields {
             let content = Content::Counter(place);
             list.push(Field { content, bits, proven: bound.is_some(), derived: false });
         }
-        Self { list, derivation_tried: false }
+        Self { list, derivation_tried: false, was_widened: false }
     }
 
     /// Takes the fields that others determine out of the key, if it has more than `most_bits`.
@@ -109,8 +112,30 @@ impl Fields {
     /// Makes room for at least `tokens` in a guessed counter: about half as many bits again, so
     /// that a place which keeps growing is widened only a few times.
     pub(crate) fn widen(&mut self, field: usize, tokens: u64) {
+        self.was_widened = true;
         let bits = &mut self.list[field].bits;
         *bits = bits_for(tokens).max(*bits + bits.div_ceil(2)).min(MOST_BITS);
+    }
+
+    /// Once a guess has failed, shares out among the guessed counters the bits that their words
+    /// would leave unused. A key of one word is left alone, to stay one word as long as it can.
+    pub(crate) fn use_spare_bits(&mut self) {
+        /// What packing may waste of each word.
+        const WASTE: u64 = 2;
+        for derived in [false, true].into_iter().filter(|_| self.was_widened) {
+            let mut part: Vec<_> =
+                self.list.iter_mut().filter(|it| it.derived == derived).collect();
+            let bits: u64 = part.iter().map(|field| u64::from(field.bits)).sum();
+            let words = bits.div_ceil(64);
+            let spare = (words * (64 - WASTE)).saturating_sub(bits);
+            let spare = if words > 1 || derived { spare as usize } else { 0 };
+            part.retain(|field| field.is_guessed_counter());
+            part.sort_by_key(|field| Reverse(field.bits));
+            for turn in 0..spare.min(MOST_SPARE_BITS * part.len()) {
+                let index = turn % part.len();
+                part[index].bits = MOST_BITS.min(part[index].bits + 1);
+            }
+        }
     }
 }
 

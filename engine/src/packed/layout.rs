@@ -80,6 +80,7 @@ impl Layout {
     ) -> Self {
         let net = structure.net;
         fields.derive(structure, tuning.derive_above_bits, &mut Fuel::for_net(net, must_stop));
+        fields.use_spare_bits();
         let mut homes: Vec<_> = net.places.iter().map(|p| Home::Constant(p.initial)).collect();
         for (field, Field { content, .. }) in fields.list.iter().enumerate() {
             match content {
@@ -123,6 +124,11 @@ impl Layout {
     pub(crate) fn key_bits(&self) -> u64 {
         let key = self.fields.list.iter().filter(|field| !field.derived);
         key.map(|field| u64::from(field.bits)).sum()
+    }
+
+    /// Whether the key has the same fields as in an `earlier` layout of the same fields.
+    pub(crate) fn has_key_fields_of(&self, earlier: &Self) -> bool {
+        self.fields.list.iter().zip(&earlier.fields.list).all(|(a, b)| a.derived == b.derived)
     }
 
     /// Packs a marking that fits.

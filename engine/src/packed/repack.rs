@@ -20,6 +20,12 @@ struct Move {
     rotation: u32,
 }
 
+impl Move {
+    fn stays(&self) -> bool {
+        self.from == self.to && self.rotation == 0
+    }
+}
+
 struct Moves(Vec<Move>);
 
 impl Moves {
@@ -58,15 +64,37 @@ pub(crate) fn repack(
     new: &Layout,
     watch: &Watch<'_>,
 ) -> Result<(), Stop> {
+    let moves = Moves::new(old, new, new.key_words);
+    let keys_stay = old.key_words == new.key_words
+        && moves.0.iter().all(Move::stays)
+        && new.has_key_fields_of(old);
+    let table = (!keys_stay).then(|| copy_table(front, &moves, new, watch)).transpose()?;
+
+    let pool = ChunkPool::new(new.state_words, watch.options.tuning.chunk_states, &watch.budget);
+    let moves = Moves::new(old, new, new.state_words);
+    let current = copy_records(&front.current, old.state_words, &moves, &pool, watch)?;
+    let next = copy_records(&front.next, old.state_words, &moves, &pool, watch)?;
+    (front.pool, front.current, front.next) = (pool, current, next);
+    if let Some(table) = table {
+        (front.store, front.inserters) = table;
+    }
+    Ok(())
+}
+
+fn copy_table(
+    front: &Front<StateTable>,
+    moves: &Moves,
+    new: &Layout,
+    watch: &Watch<'_>,
+) -> Result<(StateTable, Vec<Inserter>), Stop> {
     let parts = front.store.parts().ok_or(Stop::Memory)?;
     let threads = watch.workers.min(parts.div_ceil(PARTS_AT_ONCE));
     // Room for all, and for the credit that the threads leave unused, so that it need not grow.
     let slots = front.store.slots().max((front.tally.states as usize + 512 * threads) * 3 / 2);
     let options = TableOptions { slots, ..watch.options.table_options() };
     let store = StateTable::new(new.key_words, options, &watch.budget)?;
-    let moves = Moves::new(old, new, new.key_words);
     let copy = |inserter: &mut Inserter, parts: Range<usize>| {
-        copy_keys(&front.store, parts, &moves, &store, new.key_words, inserter)
+        copy_keys(&front.store, parts, moves, &store, new.key_words, inserter)
     };
     let mut inserters: Vec<_> = (0..threads).map(|_| Inserter::default()).collect();
     let mut copy_all = |pool: Option<&rayon::ThreadPool>| {
@@ -91,14 +119,7 @@ pub(crate) fn repack(
         builder.build_scoped(rayon::ThreadBuilder::run, |pool| copy_all(Some(pool))).ok()
     });
     in_pool.flatten().unwrap_or_else(|| copy_all(None))?;
-
-    let pool = ChunkPool::new(new.state_words, watch.options.tuning.chunk_states, &watch.budget);
-    let moves = Moves::new(old, new, new.state_words);
-    let current = copy_records(&front.current, old.state_words, &moves, &pool, watch)?;
-    let next = copy_records(&front.next, old.state_words, &moves, &pool, watch)?;
-    (front.store, front.inserters) = (store, inserters);
-    (front.pool, front.current, front.next) = (pool, current, next);
-    Ok(())
+    Ok((store, inserters))
 }
 
 fn copy_keys(

@@ -140,7 +140,8 @@ pub(crate) struct Deques([Worker<Chunk>; 2]);
 pub(crate) struct Stealers(Vec<[Stealer<Chunk>; 2]>);
 
 pub(crate) fn deques(workers: usize) -> (Vec<Deques>, Stealers) {
-    let pair = |_| Deques([Worker::new_lifo(), Worker::new_lifo()]);
+    // In the order of finding, a state tends to be reached first by its greatest step.
+    let pair = |_| Deques([Worker::new_fifo(), Worker::new_fifo()]);
     let deques: Vec<_> = (0..workers).map(pair).collect();
     let stealers = deques.iter().map(|pair| pair.0.each_ref().map(Worker::stealer)).collect();
     (deques, Stealers(stealers))

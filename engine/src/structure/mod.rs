@@ -2,6 +2,7 @@
 
 mod dependence;
 mod liveness;
+mod order;
 mod semiflows;
 mod vector;
 
@@ -61,6 +62,7 @@ impl<'a> Structure<'a> {
     pub(crate) fn of(net: &'a Net, must_stop: &dyn Fn() -> bool) -> Self {
         let liveness::Liveness { live, may_rise, may_fall } = liveness::analyse(net);
         let changes = may_rise.iter().zip(&may_fall).map(|(rise, fall)| rise | fall).collect();
+        let live = order::along_flow(net, live);
         let incidence = incidence(net, &live);
         let bounds = local_bounds(net, &live);
         let mut structure = Self { net, live, changes, incidence, bounds, exclusive: Vec::new() };

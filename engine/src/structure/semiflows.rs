@@ -59,10 +59,14 @@ pub(super) fn find(
     slack: Slack,
     fuel: &mut Fuel<'_>,
 ) -> Vec<Vector> {
-    let (columns, starting_at) = (vec![Column::default(); columns], vec![vec![]; incidence.len()]);
-    let mut tableau = Tableau { rows: Vec::new(), columns, starting_at };
-    for (place, change) in (0..).zip(incidence) {
-        if let Some(change) = change.clone().filter(|change| !change.is_empty()) {
+    // A loss is a gain of a made-up place, one for each transition.
+    let places = incidence.len() as u32;
+    let sinks = (0..columns as u32).filter(|_| slack == Slack::Loss).map(|it| Some(vec![(it, 1)]));
+    let starting_at = vec![vec![]; incidence.len() + columns];
+    let mut tableau =
+        Tableau { rows: Vec::new(), columns: vec![Column::default(); columns], starting_at };
+    for (place, change) in (0..).zip(incidence.iter().cloned().chain(sinks)) {
+        if let Some(change) = change.filter(|change| !change.is_empty()) {
             tableau.add(Row { change, weights: vec![(place, 1)], signature: 1 << (place % 64) });
         }
     }
@@ -75,11 +79,12 @@ pub(super) fn find(
         } else if cost > queued_cost {
             queue.push(Reverse((cost, column)));
         } else {
-            tableau.eliminate(column, slack, fuel);
+            tableau.eliminate(column, fuel);
         }
     }
     let never_grows = |row: &Row| row.change.iter().all(|&(_, change)| change < 0);
-    tableau.rows.into_iter().flatten().filter(never_grows).map(|row| row.weights).collect()
+    let real = |row: Row| row.weights.into_iter().take_while(|it| it.0 < places).collect();
+    tableau.rows.into_iter().flatten().filter(never_grows).map(real).collect()
 }
 
 impl Tableau {
@@ -99,7 +104,7 @@ impl Tableau {
         self.rows.push(Some(row));
     }
 
-    fn eliminate(&mut self, column: u32, slack: Slack, fuel: &mut Fuel<'_>) {
+    fn eliminate(&mut self, column: u32, fuel: &mut Fuel<'_>) {
         let (mut gains, mut losses) = (Vec::new(), Vec::new());
         for id in std::mem::take(&mut self.columns[column as usize].rows) {
             if let Some(mut row) = self.rows[id].take() {
@@ -123,12 +128,6 @@ impl Tableau {
         new_rows.sort_by_key(|row| row.weights.len());
         for row in new_rows {
             if !self.has_row_within(&row, fuel) {
-                self.add(row);
-            }
-        }
-        if slack == Slack::Loss {
-            for (_, row) in losses {
-                fuel.burn(row.change.len());
                 self.add(row);
             }
         }
