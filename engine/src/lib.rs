@@ -11,6 +11,8 @@ mod options;
 mod packed;
 mod search;
 mod structure;
+#[cfg(all(test, not(loom)))]
+mod tests;
 pub mod tuning;
 
 pub use explore::{Exploration, Pump, SearchError};

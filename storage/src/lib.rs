@@ -10,6 +10,7 @@ mod line;
 #[cfg_attr(loom, path = "mapped_loom.rs")]
 mod mapped;
 mod migration;
+mod pieces;
 mod prefetch;
 mod region;
 mod slots;
@@ -19,6 +20,8 @@ mod trail;
 
 pub use batch::{Batch, Origin, Writer};
 pub use budget::{Account, Budget, OutOfMemory};
+pub use mapped::Piece;
+pub use pieces::PiecePool;
 pub use store::{Refusal, Store};
 pub use table::{Inserter, StateTable, TableOptions};
 pub use trail::{Link, Trail};

@@ -148,7 +148,7 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
 
         #[test]
-        fn scanners_agree_with_a_plain_search(slots in [0..4u64; LINE].prop_map(|it| it.map(|n| n << 62 | n)), wanted in 0..LINE) {
+        fn scanners_agree_with_a_plain_search(slots in prop::array::uniform8(0..4u64).prop_map(|it| it.map(|n| n << 62 | n)), wanted in 0..LINE) {
             let line = Aligned(slots.map(AtomicU64::new));
             for mask in [u64::MAX, 1 << 63] {
                 let wanted = slots[wanted] & mask;

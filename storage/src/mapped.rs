@@ -1,7 +1,8 @@
-//! Zeroed atomic words in an anonymous mapping, on huge pages where the system grants them.
+//! Zeroed words in an anonymous mapping, on huge pages where the system grants them.
 #![allow(unsafe_code)]
 
-use std::ops::{Deref, Range};
+use std::ops::{Deref, DerefMut, Range};
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use memmap2::{MmapOptions, MmapRaw};
@@ -37,6 +38,11 @@ impl Words {
         Ok(Self { map, offset, len })
     }
 
+    #[inline]
+    fn start(&self) -> *mut u64 {
+        self.map.as_mut_ptr().wrapping_add(self.offset).cast()
+    }
+
     /// Gives the whole pages inside `words` back to the system. Their content is lost.
     #[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
     pub(crate) fn release(&self, words: Range<usize>) {
@@ -59,9 +65,54 @@ impl Deref for Words {
 
     #[inline]
     fn deref(&self) -> &[AtomicU64] {
-        let first = self.map.as_mut_ptr().wrapping_add(self.offset).cast::<AtomicU64>();
         // SAFETY: the mapping is writable, lives as long as `self`, and holds `len` aligned words
         // from `offset` on. Any bits are a valid `AtomicU64`, and no other view of them exists.
-        unsafe { std::slice::from_raw_parts(first, self.len) }
+        unsafe { std::slice::from_raw_parts(self.start().cast(), self.len) }
+    }
+}
+
+/// Plain words in a mapping, with one owner like a `Box<[u64]>`. The default is empty.
+#[derive(Default)]
+pub struct Piece {
+    /// The mapping lives until its last piece is dropped.
+    words: Option<Arc<Words>>,
+    range: Range<usize>,
+}
+
+/// Maps `len` words and cuts them into pieces.
+pub(crate) fn carve(
+    len: usize,
+    piece_len: usize,
+) -> Result<impl Iterator<Item = Piece>, OutOfMemory> {
+    let words = Arc::new(Words::zeroed(len)?);
+    let range = move |index| index * piece_len..(index + 1) * piece_len;
+    Ok((0..len / piece_len)
+        .map(move |index| Piece { words: Some(words.clone()), range: range(index) }))
+}
+
+impl Piece {
+    #[inline]
+    fn raw(&self) -> *mut [u64] {
+        let first = self.words.as_ref().map_or(std::ptr::dangling_mut(), |words| words.start());
+        std::ptr::slice_from_raw_parts_mut(first.wrapping_add(self.range.start), self.range.len())
+    }
+}
+
+impl Deref for Piece {
+    type Target = [u64];
+
+    #[inline]
+    fn deref(&self) -> &[u64] {
+        // SAFETY: the range is empty, or lies in a live mapping that only pieces can reach, and
+        // `carve` gives no word to two pieces.
+        unsafe { &*self.raw() }
+    }
+}
+
+impl DerefMut for Piece {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [u64] {
+        // SAFETY: as above, and the piece is borrowed exclusively.
+        unsafe { &mut *self.raw() }
     }
 }

@@ -27,3 +27,13 @@ impl Deref for Words {
         &self.0
     }
 }
+
+/// Plain words with one owner.
+pub type Piece = Box<[u64]>;
+
+pub(crate) fn carve(
+    len: usize,
+    piece_len: usize,
+) -> Result<impl Iterator<Item = Piece>, OutOfMemory> {
+    Ok((0..len / piece_len).map(move |_| vec![0; piece_len].into()))
+}

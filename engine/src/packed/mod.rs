@@ -35,6 +35,3 @@ pub(crate) fn choose_kernel(
     let fits = bytes <= MOST_TABLE_BYTES.min(free_bytes / 4);
     tuning.kernel.unwrap_or(if fits { Kernel::Tables } else { Kernel::Sparse })
 }
-
-#[cfg(all(test, not(loom)))]
-mod tests;

@@ -3,8 +3,7 @@
 use std::iter;
 
 use crossbeam::deque::{Steal, Stealer, Worker};
-use crossbeam::queue::SegQueue;
-use stampede_storage::{Account, Budget, OutOfMemory};
+use stampede_storage::{Budget, OutOfMemory, Piece, PiecePool};
 
 /// A chunk of wide states has fewer of them, so that it still fits the first-level cache.
 const CHUNK_WORDS: usize = 1024;
@@ -12,9 +11,9 @@ const CHUNK_WORDS: usize = 1024;
 const PRIVATE_SPARES: usize = 8;
 
 /// A run of records of one level.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub(crate) struct Chunk {
-    words: Box<[u64]>,
+    words: Piece,
     used: usize,
 }
 
@@ -43,31 +42,26 @@ impl Chunk {
     }
 }
 
-/// Makes chunks and takes them back. None is freed before the search ends, because the allocator
-/// might keep the memory while the budget took it for free.
+/// Makes chunks and takes them back.
 pub(crate) struct ChunkPool {
     pub(crate) record_words: usize,
     pub(crate) chunk_states: usize,
-    spares: SegQueue<Chunk>,
-    account: Account,
+    pieces: PiecePool,
 }
 
 impl ChunkPool {
     pub(crate) fn new(state_words: usize, most_states: usize, budget: &Budget) -> Self {
         let record_words = state_words + 1;
         let chunk_states = (CHUNK_WORDS / record_words).clamp(1, most_states);
-        Self { record_words, chunk_states, spares: SegQueue::new(), account: budget.account() }
+        Self {
+            record_words,
+            chunk_states,
+            pieces: PiecePool::new(record_words * chunk_states, budget),
+        }
     }
 
     fn take(&self) -> Result<Chunk, OutOfMemory> {
-        if let Some(chunk) = self.spares.pop() {
-            return Ok(chunk);
-        }
-        let words = self.record_words * self.chunk_states;
-        // Allocators round up to a size class, and the deque needs an entry.
-        let class = (words.next_power_of_two() / 8).max(1);
-        self.account.charge(words.next_multiple_of(class) * 8 + 4 * size_of::<Chunk>())?;
-        Ok(Chunk { words: vec![0; words].into(), used: 0 })
+        self.pieces.take().map(|words| Chunk { words, used: 0 })
     }
 }
 
@@ -93,14 +87,14 @@ impl<'a> Spares<'a> {
         match chunk.words.len() {
             0 => {}
             _ if self.chunks.len() < PRIVATE_SPARES => self.chunks.push(chunk),
-            _ => self.pool.spares.push(chunk),
+            _ => self.pool.pieces.put(chunk.words),
         }
     }
 }
 
 impl Drop for Spares<'_> {
     fn drop(&mut self) {
-        self.chunks.drain(..).for_each(|chunk| self.pool.spares.push(chunk));
+        self.chunks.drain(..).for_each(|chunk| self.pool.pieces.put(chunk.words));
     }
 }
 

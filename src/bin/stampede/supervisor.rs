@@ -22,8 +22,9 @@ const TICK: Duration = Duration::from_millis(10);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 /// How long a search may take to stop by itself.
 const GRACE: Duration = Duration::from_millis(600);
-/// What the search's budget does not see: code that is yet to be loaded, and the allocator's slack.
-const RESERVE: u64 = 8 << 20;
+/// What the search's budget does not see: code that is yet to be loaded, and the allocator's slack,
+/// which is largest where the system gives it huge pages unasked. At most a quarter of the limit.
+const RESERVE: u64 = 20 << 20;
 /// The same for each worker: its stack, its batch, and its share of the allocator.
 const WORKER_RESERVE: u64 = 1 << 20;
 
@@ -120,7 +121,8 @@ impl Supervisor {
 
     /// A search with the time and memory that are left.
     fn search<T: Send + 'static>(&self, events: Sender<Event<T>>) -> Search {
-        let reserve = RESERVE + self.memory / 128 + WORKER_RESERVE * self.workers as u64;
+        let reserve =
+            RESERVE.min(self.memory / 4) + self.memory / 128 + WORKER_RESERVE * self.workers as u64;
         let search = Search::new()
             .workers(self.workers)
             .memory_limit(self.memory.saturating_sub(machine::resident_memory() + reserve))

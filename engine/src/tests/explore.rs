@@ -1,0 +1,227 @@
+//! Whole searches against the naive explorer.
+
+use fastrand::Rng;
+use parking_lot::Mutex;
+use proptest::prelude::*;
+use proptest::sample::select;
+use stampede_storage::{Batch, Budget, OutOfMemory, Refusal, StateTable, Store, TableOptions};
+
+use super::naive::{Counts, Kind, PlainNet};
+use super::{config, random};
+use crate::model::ModelSpace;
+use crate::search::{ChunkPool, Exit, Front, Visitor, Watch};
+use crate::tuning::{Instructions, Kernel, Tuning};
+use crate::{Exploration, Model, Net, Pump, Search, Stop, Successors};
+
+const MOST_STATES: usize = 2000;
+
+/// Every path that the engine can take, on tables and chunks small enough to grow and be stolen.
+fn searches() -> impl Strategy<Value = Search> {
+    let tunings = (
+        select(vec![Kernel::Tables, Kernel::Sparse]),
+        select(Instructions::all()),
+        prop::bool::weighted(0.8),
+        select(vec![None, None, Some(4), Some(64)]),
+        select(vec![1, 3, 512]),
+        select(vec![0, 64]),
+    );
+    let tunings = tunings.prop_map(
+        |(kernel, instructions, skip_commuting, hash_bits, chunk_states, bits)| Tuning {
+            kernel: Some(kernel),
+            instructions,
+            skip_commuting,
+            slots: Some(8),
+            hash_bits,
+            chunk_states,
+            derive_above_bits: bits,
+        },
+    );
+    (tunings, select(vec![1, 2, 8]), 0..3u64, prop::bool::weighted(0.2)).prop_map(
+        |(tuning, workers, seed, lossy)| {
+            let search = Search::new().workers(workers).seed(seed).memory_limit(1 << 28);
+            tuning.apply(search.fingerprints(lossy && tuning.hash_bits != Some(4)))
+        },
+    )
+}
+
+fn counts(found: &Exploration) -> Counts {
+    assert_eq!(found.stopped(), None);
+    Counts {
+        states: found.states(),
+        transitions: found.transitions(),
+        deadlocks: found.deadlocks(),
+        depth: found.depth(),
+        max_in_place: found.max_tokens_in_place().unwrap_or(0),
+        max_in_marking: found.max_tokens_in_marking().unwrap_or(0),
+    }
+}
+
+/// Hides that a model is a net.
+struct Opaque(Net);
+
+impl Model for Opaque {
+    fn state_words(&self) -> usize {
+        self.0.state_words()
+    }
+
+    fn initial_states(&self) -> Vec<Vec<u64>> {
+        [self.0.initial_states(), self.0.initial_states()].concat()
+    }
+
+    fn successors(&self, state: &[u64], successors: &mut Successors<'_>) {
+        self.0.successors(state, successors);
+    }
+}
+
+fn assert_pumps(net: &PlainNet, pump: &Pump) {
+    let fire =
+        |marking: Vec<u64>, step: &crate::TransitionId| net.fire(&marking, step.index()).unwrap();
+    let mut marking = pump.prefix().iter().fold(net.initial.clone(), fire);
+    for _ in 0..20 {
+        let before = marking[pump.place().index()];
+        marking = pump.cycle().iter().fold(marking, fire);
+        assert!(marking[pump.place().index()] > before);
+    }
+}
+
+proptest! {
+    #![proptest_config(config(1500))]
+
+    #[test]
+    fn nets_have_the_counts_of_the_naive_explorer(seed: u64, search in searches()) {
+        let net = random::net(seed);
+        match net.count(MOST_STATES) {
+            Some(expected) => prop_assert_eq!(counts(&search.explore(&net.build()).unwrap()), expected),
+            None => {
+                let tuning = Tuning { hash_bits: None, ..search.tuning };
+                let found = tuning.apply(search).memory_limit(4 << 20).explore(&net.build()).unwrap();
+                prop_assert!(!found.is_complete() || found.states() > MOST_STATES as u64);
+                found.pump().inspect(|pump| assert_pumps(&net, pump));
+            }
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(config(300))]
+
+    #[test]
+    fn any_model_has_the_counts_of_the_naive_explorer(seed: u64, search in searches()) {
+        let net = random::net(seed);
+        if let Some(expected) = net.count(MOST_STATES) {
+            let found = search.explore(&Opaque(net.build())).unwrap();
+            prop_assert_eq!(counts(&found), Counts { max_in_place: 0, max_in_marking: 0, ..expected });
+        }
+    }
+
+    #[test]
+    fn a_plain_net_is_counted_or_pumped(seed: u64, search in searches()) {
+        let net = random::loose(&mut Rng::with_seed(seed), false);
+        let found = Tuning { hash_bits: None, ..search.tuning }.apply(search).explore(&net.build()).unwrap();
+        match found.pump() {
+            Some(pump) => assert_pumps(&net, pump),
+            None => prop_assert_eq!(Some(counts(&found)), net.count(usize::MAX)),
+        }
+    }
+}
+
+/// Puts a lock round a table, to show that the search takes any store.
+struct Locked(Mutex<StateTable>);
+
+impl Store for Locked {
+    type Inserter = stampede_storage::Inserter;
+
+    fn batch(&self) -> Batch {
+        self.0.lock().batch()
+    }
+
+    fn insert(&self, inserter: &mut Self::Inserter, batch: &mut Batch) -> Result<(), Refusal> {
+        Ok(self.0.lock().insert_alone(inserter, batch)?)
+    }
+
+    fn begin_growth(&mut self, _: usize) -> Result<(), OutOfMemory> {
+        Err(OutOfMemory)
+    }
+
+    fn grow_step(&self) -> bool {
+        false
+    }
+
+    fn end_growth(&mut self) {}
+}
+
+impl Visitor for Vec<u64> {
+    fn visit(&mut self, records: &[u64]) {
+        self.extend(records);
+    }
+}
+
+#[test]
+fn another_store_and_visitor_see_every_state_once() {
+    let plain = (0..)
+        .map(random::net)
+        .find(|net| net.count(500).is_some_and(|it| it.states > 100))
+        .unwrap();
+    let (net, budget, words) = (plain.build(), Budget::new(1 << 26), plain.initial.len());
+    let store =
+        Locked(Mutex::new(StateTable::new(words, TableOptions::default(), &budget).unwrap()));
+    let mut front =
+        Front::new(&net.initial_states(), words, store, ChunkPool::new(words, 2, &budget)).unwrap();
+    let mut visits = [Vec::new(), Vec::new(), Vec::new()];
+    let exit =
+        front.run(&ModelSpace::new(&net), &mut visits, &Watch::start(&Search::new()), u64::MAX);
+    assert_eq!(exit.unwrap(), Exit::Complete);
+    let mut seen: Vec<_> =
+        visits.concat().chunks(words + 1).map(|record| record[..words].to_vec()).collect();
+    seen.sort();
+    assert_eq!(seen, Vec::from_iter(plain.reach(500).0.into_keys()));
+}
+
+/// A counter that climbs to `steps`, and only then lets `tail` fire.
+fn after_a_long_climb(steps: u64, tail: &[(Kind, usize, u64)]) -> PlainNet {
+    let climb = vec![(Kind::Input, 0, 1), (Kind::Output, 1, 1)];
+    let tail = [&[(Kind::Read, 1, steps)], tail].concat();
+    PlainNet { initial: vec![steps, 0, 0], transitions: vec![climb, tail], ..PlainNet::default() }
+}
+
+#[test]
+fn a_pump_behind_a_long_prefix_is_found() {
+    let net = after_a_long_climb(100_000, &[(Kind::Output, 2, 1)]);
+    let found = Search::new().explore(&net.build()).unwrap();
+    assert_eq!(found.stopped(), Some(Stop::Unbounded));
+    assert_pumps(&net, found.pump().unwrap());
+}
+
+#[test]
+fn growth_that_an_inhibitor_on_another_place_ends_is_no_pump() {
+    let mut net = after_a_long_climb(
+        5,
+        &[(Kind::Output, 2, 1), (Kind::Output, 3, 1), (Kind::Inhibitor, 3, 9000)],
+    );
+    net.initial.push(0);
+    assert_eq!(Some(counts(&Search::new().explore(&net.build()).unwrap())), net.count(usize::MAX));
+}
+
+/// The last place overflows when the table has several pages, so that threads share the move.
+#[test]
+fn a_large_search_goes_on_after_widening() {
+    let (side, last) = (700, 4);
+    let mut net = PlainNet { initial: vec![side, 0, side, 0, 0, 0], ..PlainNet::default() };
+    net.transitions
+        .extend([0, 2].map(|from| vec![(Kind::Input, from, 1), (Kind::Output, from + 1, 1)]));
+    let at_the_end = [(Kind::Read, 1, side), (Kind::Read, 3, side), (Kind::Inhibitor, last + 1, 3)];
+    net.transitions.push(
+        [&at_the_end[..], &[(Kind::Output, last, 1 << 22), (Kind::Output, last + 1, 1)]].concat(),
+    );
+    // Every state steps back, so a state that the move had lost would be counted again.
+    net.transitions.extend([0, 2].map(|to| {
+        vec![(Kind::Input, to + 1, 2), (Kind::Output, to, 2), (Kind::Read, last, 3 << 22)]
+    }));
+    // The reset keeps an invariant from bounding the place.
+    net.transitions.push(vec![(Kind::Reset, last, 0), (Kind::Input, last + 1, 3)]);
+    for workers in [1, 3] {
+        let found = Search::new().workers(workers).explore(&net.build()).unwrap();
+        assert_eq!((found.stopped(), found.states()), (None, 2 * (side + 1) * (side + 1) + 2));
+        assert_eq!(found.max_tokens_in_place(), Some(3 << 22));
+    }
+}

@@ -1,0 +1,45 @@
+//! Implements `Model` for the Towers of Hanoi, and counts its states.
+
+use stampede::{Model, Search, SearchError, Step, Successors};
+
+/// One word holds the peg of each disc in two bits, the smallest disc first.
+struct Hanoi {
+    discs: u32,
+}
+
+impl Model for Hanoi {
+    fn state_words(&self) -> usize {
+        1
+    }
+
+    fn initial_states(&self) -> Vec<Vec<u64>> {
+        vec![vec![0]]
+    }
+
+    fn successors(&self, state: &[u64], successors: &mut Successors<'_>) {
+        let mut has_smaller_disc = [false; 3];
+        for disc in 0..self.discs {
+            let from = (state[0] >> (2 * disc) & 3) as usize;
+            if !std::mem::replace(&mut has_smaller_disc[from], true) {
+                for to in (0..3).filter(|&to| !has_smaller_disc[to]) {
+                    let moved = state[0] ^ ((from ^ to) as u64) << (2 * disc);
+                    successors.push(Step::new((3 * from + to) as u32), &[moved]);
+                }
+            }
+        }
+    }
+}
+
+fn main() -> Result<(), SearchError> {
+    let discs = 12;
+    let found = Search::new().explore(&Hanoi { discs })?;
+    println!("{} states, the farthest {} moves away", found.states(), found.depth());
+    assert!(found.is_complete());
+    assert_eq!((found.states(), found.depth()), (3u64.pow(discs), 2u64.pow(discs) - 1));
+    Ok(())
+}
+
+#[test]
+fn it_runs() -> Result<(), SearchError> {
+    main()
+}
