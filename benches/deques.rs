@@ -17,8 +17,8 @@ impl Model for Lines {
         1
     }
 
-    fn initial_states(&self) -> Vec<Vec<u64>> {
-        (0..self.width).map(|line| vec![line]).collect()
+    fn initial_states(&self, add: &mut dyn FnMut(&[u64])) {
+        (0..self.width).for_each(|line| add(&[line]));
     }
 
     fn successors(&self, state: &[u64], successors: &mut Successors<'_>) {

@@ -1,6 +1,6 @@
-//! Implements `Model` for the Towers of Hanoi, and counts its states.
+//! Implements `Model` for the Towers of Hanoi, counts its states, and has a check solve it.
 
-use stampede::{Model, Search, SearchError, Step, Successors};
+use stampede::{Model, Search, SearchError, Step, Successors, Verdict};
 
 /// One word holds the peg of each disc in two bits, the smallest disc first.
 struct Hanoi {
@@ -12,8 +12,8 @@ impl Model for Hanoi {
         1
     }
 
-    fn initial_states(&self) -> Vec<Vec<u64>> {
-        vec![vec![0]]
+    fn initial_states(&self, add: &mut dyn FnMut(&[u64])) {
+        add(&[0]);
     }
 
     fn successors(&self, state: &[u64], successors: &mut Successors<'_>) {
@@ -36,6 +36,15 @@ fn main() -> Result<(), SearchError> {
     println!("{} states, the farthest {} moves away", found.states(), found.depth());
     assert!(found.is_complete());
     assert_eq!((found.states(), found.depth()), (3u64.pow(discs), 2u64.pow(discs) - 1));
+
+    // The trace that violates "not all discs are on the last peg" is the shortest solution.
+    let check =
+        Search::new().check_invariant(&Hanoi { discs: 3 }, |state| state[0] != 0b10_10_10)?;
+    let steps = check.trace().map_or(&[][..], |trace| trace.steps());
+    for step in steps {
+        println!("move from peg {} to peg {}", step.number() / 3, step.number() % 3);
+    }
+    assert_eq!((check.verdict(), steps.len()), (Verdict::Violated, 7));
     Ok(())
 }
 

@@ -1,9 +1,9 @@
-//! Builds a net in code, and explores it with limits, progress and cancellation.
+//! Builds a net in code, explores it with limits, progress and cancellation, and checks it.
 
 use std::error::Error;
 use std::time::Duration;
 
-use stampede::{Cancel, Net, NetError, Search, Stop};
+use stampede::{Cancel, Net, NetError, Predicate, Property, Search, Stop, Verdict};
 
 /// Philosophers who each take the left fork, then the right one.
 fn philosophers(seats: usize) -> Result<Net, NetError> {
@@ -32,7 +32,17 @@ fn main() -> Result<(), Box<dyn Error>> {
     // The states of a ring of seats follow the Pell-Lucas numbers.
     assert_eq!((found.is_complete(), found.states(), found.deadlocks()), (true, 6726, 1));
 
-    // This one is far too large, so give up once a million states are known.
+    // A check avoids most states, so it can answer for a net that is far too large to explore.
+    let net = philosophers(30)?;
+    let exclusion = stampede::property::parse(&net, "always (eating_0 + eating_1 <= 1)")?;
+    let check = search.check(&net, &[exclusion, Property::never(Predicate::deadlock())])?;
+    let [exclusion, deadlock] = check.answers() else { unreachable!("one answer a property") };
+    assert_eq!((exclusion.verdict(), deadlock.verdict()), (Verdict::Holds, Verdict::Violated));
+    for &step in deadlock.trace().map_or(&[][..], |trace| trace.steps()) {
+        println!("  {}", net.transition_name(step));
+    }
+
+    // To explore it, give up once a million states are known.
     let cancel = Cancel::new();
     let search = search.cancel_on(&cancel).on_progress(Duration::from_millis(10), move |now| {
         println!("  {} states, {} of them waiting", now.states(), now.frontier());
@@ -40,7 +50,7 @@ fn main() -> Result<(), Box<dyn Error>> {
             cancel.cancel();
         }
     });
-    let found = search.explore(&philosophers(30)?)?;
+    let found = search.explore(&net)?;
     println!("30 seats: at least {} states", found.states());
     assert_eq!(found.stopped(), Some(Stop::Interrupted));
     Ok(())

@@ -22,12 +22,18 @@
 //! and the other `stampede-*` crates, are internal.
 
 pub use stampede_engine::{
-    Cancel, Exploration, Model, Net, NetBuilder, NetError, NetInfo, PlaceId, Progress, Pump,
-    Search, SearchError, Step, Stop, Successors, TransitionId,
+    Answer, Cancel, Check, Exploration, FiringError, InvariantCheck, Model, ModelTrace, Net,
+    NetBuilder, NetError, NetInfo, PlaceId, Predicate, Progress, Property, Pump, ReplayError,
+    Search, SearchError, Step, Stop, Successors, Sum, Technique, Trace, TransitionId, Verdict,
 };
 pub use stampede_frontends::ReadError;
 
 /// Place/transition nets in PNML.
 pub mod pnml {
     pub use stampede_frontends::pnml::{read, read_file};
+}
+
+/// The property language.
+pub mod property {
+    pub use stampede_frontends::property::parse;
 }

@@ -20,8 +20,13 @@ impl Net {
     /// Analyses the structure, in time about linear in the size of the net.
     pub fn info(&self) -> NetInfo {
         let structure = Structure::of(self, &|| false);
-        let fields = Fields::choose(&structure, Hints::Use);
-        let layout = Layout::plan(&structure, fields, &Tuning::default(), &|| false);
+        let packing = Structure::for_packing(self, &|| false);
+        let layout = Layout::plan(
+            &packing,
+            Fields::choose(&packing, Hints::Use),
+            &Tuning::default(),
+            &|| false,
+        );
         NetInfo {
             arcs: self.arcs,
             units: self.units.len(),

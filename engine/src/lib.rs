@@ -2,22 +2,35 @@
 //!
 //! This is an internal part of Stampede. Only what `stampede-mc` re-exports is stable.
 
+mod check;
+mod equation;
+mod error;
 mod explore;
 mod info;
+mod lists;
 pub mod machine;
 mod model;
 mod net;
+mod net_search;
 mod options;
 mod packed;
+mod property;
+mod reduce;
 mod search;
 mod structure;
+mod stubborn;
 #[cfg(all(test, not(loom)))]
 mod tests;
 pub mod tuning;
+mod walk;
 
-pub use explore::{Exploration, Pump, SearchError};
+pub use check::{Answer, Check, InvariantCheck, ModelTrace, Technique, Trace, Verdict};
+pub use error::SearchError;
+pub use explore::Exploration;
 pub use info::NetInfo;
 pub use model::{Model, Step, Successors};
-pub use net::{Net, NetBuilder, NetError, PlaceId, TransitionId};
+pub use net::{FiringError, Net, NetBuilder, NetError, PlaceId, ReplayError, TransitionId};
+pub use net_search::pump::Pump;
 pub use options::{Cancel, Search};
+pub use property::{Predicate, Property, Sum};
 pub use search::{Progress, Stop};

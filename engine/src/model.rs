@@ -14,8 +14,8 @@ pub trait Model: Sync {
     /// The number of words in every state, at least 1.
     fn state_words(&self) -> usize;
 
-    /// The states that runs start in.
-    fn initial_states(&self) -> Vec<Vec<u64>>;
+    /// Calls `add` with each state that runs start in.
+    fn initial_states(&self, add: &mut dyn FnMut(&[u64]));
 
     /// Pushes one successor for each step that `state` can take. A state with none is a deadlock.
     fn successors(&self, state: &[u64], successors: &mut Successors<'_>);
@@ -49,6 +49,10 @@ pub struct Successors<'a> {
     state: &'a [u64],
     parent: u32,
     batch: &'a mut Batch,
+    /// The length of the batch before the first successor.
+    first: usize,
+    /// The search keeps only which successor was taken. Its step is found again for a trace.
+    steps: Option<&'a mut Vec<Step>>,
 }
 
 impl Successors<'_> {
@@ -59,7 +63,8 @@ impl Successors<'_> {
     #[inline]
     pub fn push(&mut self, step: Step, successor: &[u64]) {
         assert_eq!(successor.len(), self.state.len(), "a successor has the wrong number of words");
-        self.batch.push(successor, self.origin(step));
+        let origin = self.origin(step);
+        self.batch.push(successor, origin);
     }
 
     /// Adds the state that `change` makes of a copy of the current one, without allocating.
@@ -79,9 +84,27 @@ impl Successors<'_> {
     }
 
     #[inline]
-    fn origin(&self, step: Step) -> Origin {
-        Origin { parent: self.parent, step: step.0 }
+    fn origin(&mut self, step: Step) -> Origin {
+        if let Some(steps) = &mut self.steps {
+            steps.push(step);
+        }
+        Origin { parent: self.parent, step: (self.batch.len() - self.first) as u32 }
     }
+}
+
+/// The successors of one state, in the order in which the model gives them.
+pub(crate) fn successors_of<M: Model + ?Sized>(model: &M, state: &[u64]) -> Vec<(Step, Vec<u64>)> {
+    let (mut batch, mut steps) = (Batch::detached(state.len()), Vec::new());
+    model.successors(
+        state,
+        &mut Successors { state, parent: 0, batch: &mut batch, first: 0, steps: Some(&mut steps) },
+    );
+    let with_state = |(index, step)| {
+        let mut successor = state.to_vec();
+        batch.read_key(index, &mut successor);
+        (step, successor)
+    };
+    steps.into_iter().enumerate().map(with_state).collect()
 }
 
 /// Shows any [`Model`] to the search.
@@ -104,8 +127,13 @@ impl<M: Model + ?Sized> Space for ModelSpace<'_, M> {
     fn expand(&self, (): &mut (), records: &[u64], work: &mut Expansion) {
         for record in records[work.next * (self.words + 1)..].chunks_exact(self.words + 1) {
             let (state, before) = (&record[..self.words], work.batch.len());
-            let mut successors =
-                Successors { state, parent: work.next as u32, batch: &mut work.batch };
+            let mut successors = Successors {
+                state,
+                parent: work.next as u32,
+                batch: &mut work.batch,
+                first: before,
+                steps: None,
+            };
             self.model.successors(state, &mut successors);
             work.finish_state((work.batch.len() - before) as u64);
             if work.batch.is_full() {
@@ -124,7 +152,7 @@ impl<M: Model + ?Sized> Space for ModelSpace<'_, M> {
         state: &mut [u64],
     ) -> u32 {
         batch.read_key(key, state);
-        // A link has room for fewer steps than a model may number. No trail is kept of these.
+        // A state with more successors than a link can tell apart can still be counted.
         step.min(Link::NO_STEP - 1)
     }
 }

@@ -29,12 +29,11 @@ impl Cancel {
     pub fn is_cancelled(&self) -> bool {
         self.0.load(Relaxed)
     }
-}
 
-/// Shares a flag that something else sets, such as a signal handler.
-impl From<Arc<AtomicBool>> for Cancel {
-    fn from(flag: Arc<AtomicBool>) -> Self {
-        Self(flag)
+    /// For a signal handler to set.
+    #[doc(hidden)]
+    pub fn flag(&self) -> Arc<AtomicBool> {
+        Arc::clone(&self.0)
     }
 }
 
@@ -54,18 +53,38 @@ impl fmt::Debug for Reporter {
 ///
 /// One value can run any number of searches. Each joins its threads and frees its memory before
 /// it returns.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct Search {
     workers: Option<usize>,
     memory_limit: Option<u64>,
-    seed: u64,
+    pub(crate) seed: u64,
+    pub(crate) reductions: bool,
+    pub(crate) shortest: bool,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) fingerprints: bool,
     pub(crate) pin_workers: bool,
     pub(crate) cancel: Cancel,
     pub(crate) reporter: Option<Reporter>,
     pub(crate) tuning: Tuning,
+}
+
+impl Default for Search {
+    fn default() -> Self {
+        Self {
+            workers: None,
+            memory_limit: None,
+            seed: 0,
+            reductions: true,
+            shortest: false,
+            time_limit: None,
+            fingerprints: false,
+            pin_workers: false,
+            cancel: Cancel::new(),
+            reporter: None,
+            tuning: Tuning::default(),
+        }
+    }
 }
 
 impl Search {
@@ -93,9 +112,23 @@ impl Search {
         self
     }
 
-    /// Chooses the hash function. No exact result depends on it. The default is 0.
+    /// Chooses the hash function and the random walks. No exact count or verdict depends on it.
+    /// The default is 0.
     pub fn seed(mut self, seed: u64) -> Self {
         self.seed = seed;
+        self
+    }
+
+    /// Whether a check may use every technique that keeps its answer, which is the default.
+    /// If not, it searches the plain state space.
+    pub fn reductions(mut self, enabled: bool) -> Self {
+        self.reductions = enabled;
+        self
+    }
+
+    /// Makes a check go on until each trace is a shortest one. Off by default.
+    pub fn shortest(mut self, enabled: bool) -> Self {
+        self.shortest = enabled;
         self
     }
 
@@ -139,11 +172,14 @@ impl Search {
         Budget::new(usize::try_from(bytes).unwrap_or(usize::MAX))
     }
 
-    pub(crate) fn table_options(&self) -> TableOptions {
+    pub(crate) fn table_options(&self, budget: &Budget) -> TableOptions {
         TableOptions {
             fingerprints: self.fingerprints,
             seed: self.seed,
-            slots: self.tuning.slots.unwrap_or(TableOptions::default().slots),
+            slots: self
+                .tuning
+                .slots
+                .unwrap_or(TableOptions::default().slots.min(budget.free() / 16)),
             hash_bits: self.tuning.hash_bits,
         }
     }

@@ -3,7 +3,7 @@
 
 use fearless_simd::Level;
 
-use crate::Search;
+use crate::{Search, Technique};
 
 /// How the enabled transitions of a marking are found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,6 +63,12 @@ pub struct Tuning {
     pub chunk_states: usize,
     /// States of more bits than this leave out the places that invariants determine.
     pub derive_above_bits: u64,
+    /// The only techniques that a check may use, if not all.
+    pub techniques: Option<&'static [Technique]>,
+    /// Whether a check reduces the net for each question.
+    pub reduce: bool,
+    /// The rounds after which a check ends as if its time were up.
+    pub rounds: u32,
 }
 
 impl Default for Tuning {
@@ -75,11 +81,18 @@ impl Default for Tuning {
             hash_bits: None,
             chunk_states: 512,
             derive_above_bits: 64,
+            techniques: None,
+            reduce: true,
+            rounds: u32::MAX,
         }
     }
 }
 
 impl Tuning {
+    pub(crate) fn allows(&self, technique: Technique) -> bool {
+        self.techniques.is_none_or(|allowed| allowed.contains(&technique))
+    }
+
     /// `search`, with these switches.
     pub fn apply(self, mut search: Search) -> Search {
         search.tuning = self;

@@ -1,6 +1,7 @@
 //! Why a model was not read.
 
 use std::fmt;
+use std::ops::Range;
 
 /// The most characters of the user's text that a message repeats.
 const LONGEST_QUOTE: usize = 120;
@@ -27,6 +28,11 @@ impl ReadError {
     pub fn cause(&self) -> &str {
         &self.fault.cause
     }
+
+    /// For a fault in a property: the text of its line, and the bytes of that which are at fault.
+    pub fn excerpt(&self) -> Option<(&str, Range<usize>)> {
+        self.fault.excerpt.as_ref().map(|(text, span)| (text.as_str(), span.clone()))
+    }
 }
 
 impl fmt::Display for ReadError {
@@ -45,7 +51,7 @@ pub(crate) struct Line(pub(crate) u64);
 
 impl Line {
     pub(crate) fn fault(self, cause: impl fmt::Display) -> Fault {
-        Fault { line: Some(self), cause: cause.to_string() }
+        Fault { line: Some(self), cause: cause.to_string(), excerpt: None }
     }
 }
 
@@ -54,11 +60,25 @@ impl Line {
 pub(crate) struct Fault {
     line: Option<Line>,
     cause: String,
+    excerpt: Option<(String, Range<usize>)>,
 }
 
 impl Fault {
     pub(crate) fn of_file(cause: impl fmt::Display) -> Self {
-        Self { line: None, cause: cause.to_string() }
+        Self { line: None, cause: cause.to_string(), excerpt: None }
+    }
+
+    /// A fault at some bytes of `text`.
+    pub(crate) fn in_text(text: &str, span: Range<usize>, cause: String) -> Self {
+        let start = text[..span.start].rfind('\n').map_or(0, |at| at + 1);
+        let whole_line = text[start..].lines().next().unwrap_or_default();
+        let within = |at: usize| (at - start).min(whole_line.len());
+        let line = Line(1 + text[..start].matches('\n').count() as u64);
+        Self {
+            line: Some(line),
+            cause,
+            excerpt: Some((whole_line.to_owned(), within(span.start)..within(span.end))),
+        }
     }
 
     pub(crate) fn in_file(self, file: &str) -> ReadError {

@@ -4,7 +4,9 @@
 
 mod error;
 pub mod pnml;
+pub mod property;
 mod text;
+pub mod trace;
 mod xml;
 
 pub use error::ReadError;

@@ -13,6 +13,7 @@ const MOST_BYTES: u64 = 4 << 30;
 const TOO_LARGE: &str = "the file is larger than 4 GiB, which is the limit";
 /// A parser holds one token in memory: a tag, a comment, the text between two tags.
 const MOST_TOKEN_BYTES: usize = 64 << 20;
+const MOST_WHOLE_BYTES: u64 = 1 << 30;
 const BLOCK_BYTES: u64 = 32 << 10;
 
 pub(crate) fn open(path: &Path) -> Result<File, Fault> {
@@ -22,6 +23,31 @@ pub(crate) fn open(path: &Path) -> Result<File, Fault> {
         found if found.is_dir() => Err(Fault::of_file("this is a folder, not a file")),
         found if found.len() > MOST_BYTES => Err(Fault::of_file(TOO_LARGE)),
         _ => Ok(file),
+    }
+}
+
+/// Reads a file that is parsed as a whole.
+pub(crate) fn read_whole(path: &Path) -> Result<Vec<u8>, Fault> {
+    let mut bytes = Vec::new();
+    match open(path)?.take(MOST_WHOLE_BYTES + 1).read_to_end(&mut bytes) {
+        Ok(read) if read as u64 <= MOST_WHOLE_BYTES => Ok(bytes),
+        Ok(_) => Err(Fault::of_file("the file is larger than 1 GiB, which is the limit")),
+        Err(error) => Err(Fault::of_file(format!("cannot read the file: {error}"))),
+    }
+}
+
+pub(crate) fn decode(bytes: &[u8]) -> Result<String, Fault> {
+    let (mut text, mut decoded) = (Text::new(bytes)?, String::new());
+    loop {
+        text.start_token();
+        let block = match text.fill_buf() {
+            Ok([]) => return Ok(decoded),
+            Ok(block) => block,
+            Err(error) => return Err(text.line().fault(error)),
+        };
+        // The decoder ends each block with a whole character.
+        decoded.push_str(&String::from_utf8_lossy(block));
+        text.position = text.block.len();
     }
 }
 
@@ -91,7 +117,7 @@ impl<R: Read> Text<R> {
         self.block.truncate(written);
         self.end = match result {
             DecoderResult::Malformed(..) => Some(Err(format!(
-                "the text is not valid {}; save it as UTF-8, or declare its real encoding, as in \
+                "the text is not valid {}; save it as UTF-8, or declare its real encoding if it is XML, as in \
                  <?xml version=\"1.0\" encoding=\"windows-1252\"?>",
                 self.decoder.encoding().name()
             ))),

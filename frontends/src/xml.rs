@@ -33,7 +33,7 @@ impl Element {
     }
 
     /// The values of the `wanted` attributes. `on_other` gets the name of each other one, but for
-    /// those with a prefix and `xmlns`, which belong to XML or to some other vocabulary.
+    /// namespaces and those of other vocabularies that cannot be taken for a wanted one.
     pub(crate) fn attributes<const N: usize>(
         &self,
         wanted: [&str; N],
@@ -50,7 +50,11 @@ impl Element {
             } else if let Some(index) = wanted.iter().position(|&it| it == name) {
                 let value = attribute.normalized_value(XmlVersion::Implicit1_0);
                 values[index] = Some(value.map_err(|error| self.line.fault(explain(&error)))?);
-            } else if name != "xmlns" && !name.contains(':') {
+            } else if attribute.key.as_namespace_binding().is_none()
+                && name
+                    .split_once(':')
+                    .is_none_or(|(_, local)| local != "id" && wanted.contains(&local))
+            {
                 on_other(name)?;
             }
         }

@@ -60,6 +60,11 @@ impl Batch {
         }
     }
 
+    /// A batch for no store, which only collects keys of `key_words` words.
+    pub fn detached(key_words: usize) -> Self {
+        Self { target: 1, ..Self::new(Hasher::new(0, 64), Aim::default(), key_words) }
+    }
+
     /// Whether keys are single words that go in by [`Writer::push_word`].
     #[inline]
     pub fn is_narrow(&self) -> bool {

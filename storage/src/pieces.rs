@@ -13,12 +13,18 @@ pub struct PiecePool {
     spares: SegQueue<Piece>,
     /// Locked to map more, so that threads which run dry together map only once.
     account: Mutex<Account>,
+    extras: Account,
 }
 
 impl PiecePool {
     /// An empty pool of pieces with `piece_words` words each.
     pub fn new(piece_words: usize, budget: &Budget) -> Self {
-        Self { piece_words, spares: SegQueue::new(), account: Mutex::new(budget.account()) }
+        Self {
+            piece_words,
+            spares: SegQueue::new(),
+            account: Mutex::new(budget.account()),
+            extras: budget.account(),
+        }
     }
 
     /// A piece with any content.
@@ -39,6 +45,11 @@ impl PiecePool {
                 self.map(&account, words).or_else(|_| self.map(&account, words / 16))?;
             }
         }
+    }
+
+    /// Counts memory that is held elsewhere for as long as the pool lives.
+    pub fn charge(&self, bytes: usize) -> Result<(), OutOfMemory> {
+        self.extras.charge(bytes)
     }
 
     /// Takes back a piece of this pool.

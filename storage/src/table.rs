@@ -90,7 +90,7 @@ impl StateTable {
         } else {
             Keys::InArena(Box::new(Arena::new(key_words, budget)?))
         };
-        let lines = (options.slots.min(budget.free() / 8 / 2) / LINE).max(1);
+        let lines = (options.slots / LINE).max(1);
         let account = budget.account();
         account.charge(lines * LINE * 8)?;
         let allowance = lines * LINE * GROWTH_LOAD / 16;

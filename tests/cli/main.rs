@@ -1,5 +1,6 @@
 //! Runs the real binary in scratch folders.
 
+mod check;
 mod errors;
 mod explore;
 mod limits;

@@ -73,3 +73,51 @@ fn mcc_names_a_bad_variable() {
         assert!(ran.text(2).is_empty() && ran.stderr.contains(variable.0), "{ran:?}");
     }
 }
+
+#[test]
+fn mcc_answers_the_examinations_of_one_question() {
+    let stuck = || pnml("a=2 b still=1", &["t: a -> b", "never: 3*a still -> still"]);
+    for (examination, of_toggles, of_stuck) in [
+        ("ReachabilityDeadlock", "FALSE", "TRUE"),
+        ("OneSafe", "TRUE", "FALSE"),
+        ("QuasiLiveness", "TRUE", "FALSE"),
+        ("StableMarking", "FALSE", "TRUE"),
+    ] {
+        for (net, answer) in [(toggles(70), of_toggles), (stuck(), of_stuck)] {
+            let ran = mcc(net, &[("BK_EXAMINATION", examination)]);
+            assert!(
+                ran.text(0).starts_with(&format!("FORMULA {examination} {answer} TECHNIQUES ")),
+                "{ran:?}"
+            );
+            assert_eq!(ran.stdout.lines().count(), 1);
+        }
+    }
+}
+
+#[test]
+fn mcc_answers_each_formula_of_a_file() {
+    let scratch = Scratch::with(include_str!("../../examples/mailbox.pnml"));
+    let fires = "<is-fireable><transition>receive</transition></is-fireable>";
+    let formulas = [
+        ("can", format!("<exists-path><finally>{fires}</finally></exists-path>")),
+        ("heap", "<place-bound><place>mailbox</place></place-bound>".to_owned()),
+        ("must", format!("<all-paths><globally>{fires}</globally></all-paths>")),
+        (
+            "sender",
+            "<place-bound><place>idle</place><place>written</place></place-bound>".to_owned(),
+        ),
+    ];
+    let formulas = formulas
+        .map(|(id, it)| format!("<property><id>{id}</id><formula>{it}</formula></property>"));
+    scratch
+        .write("UpperBounds.xml", &format!("<property-set>{}</property-set>", formulas.concat()));
+    let ran =
+        Ran::from(scratch.command("mcc").env("BK_EXAMINATION", "UpperBounds").output().unwrap());
+    let mut lines: Vec<_> =
+        ran.text(0).lines().map(|line| line.split(" TECHNIQUES ").next().unwrap()).collect();
+    lines.sort_unstable();
+    assert_eq!(
+        lines,
+        ["FORMULA can TRUE", "FORMULA heap inf", "FORMULA must FALSE", "FORMULA sender 1"]
+    );
+}

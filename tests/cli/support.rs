@@ -31,11 +31,17 @@ pub fn pnml(places: &str, rules: &[impl AsRef<str>]) -> String {
     text + "</page></net></pnml>\n"
 }
 
-/// Independent switches: 2^`count` markings.
-pub fn toggles(count: usize) -> String {
+/// The places and rules of independent switches.
+pub fn switches(count: usize) -> (String, Vec<String>) {
     let places: String = (0..count).map(|at| format!("off{at}=1 on{at} ")).collect();
     let rules = |at| [format!("up{at}: off{at} -> on{at}"), format!("down{at}: on{at} -> off{at}")];
-    pnml(&places, &(0..count).flat_map(rules).collect::<Vec<_>>())
+    (places, (0..count).flat_map(rules).collect())
+}
+
+/// A net with 2^`count` markings.
+pub fn toggles(count: usize) -> String {
+    let (places, rules) = switches(count);
+    pnml(&places, &rules)
 }
 
 /// A folder that holds `model.pnml`.
@@ -46,6 +52,10 @@ impl Scratch {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join("model.pnml"), model).unwrap();
         Self(folder)
+    }
+
+    pub fn write(&self, file: &str, text: &str) {
+        std::fs::write(self.0.path().join(file), text).unwrap();
     }
 
     /// The words are split at spaces.

@@ -4,30 +4,9 @@ use std::time::Duration;
 
 use stampede_storage::StateTable;
 
-use super::Pump;
-use crate::Stop;
 use crate::packed::Peaks;
 use crate::search::{Front, Tally, Watch};
-
-/// Why a search has no result, not even a partial one.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum SearchError {
-    /// A reachable firing would exceed [`Net::MAX_TOKENS`](crate::Net::MAX_TOKENS).
-    #[error(
-        "firing {transition:?} would put more than 2^63 - 1 tokens in place {place:?}, which is the limit"
-    )]
-    #[non_exhaustive]
-    TokenLimit {
-        /// The name of the place.
-        place: String,
-        /// The name of the transition.
-        transition: String,
-    },
-    /// The system refused to start a worker.
-    #[error("cannot start a worker thread: {0}")]
-    Threads(#[from] std::io::Error),
-}
+use crate::{Pump, Stop};
 
 /// The result of [`Search::explore`](crate::Search::explore).
 ///

@@ -1,8 +1,10 @@
 //! The counter system: places, and transitions that guard and change them.
 
 mod builder;
+mod replay;
 
 pub use builder::{NetBuilder, NetError};
+pub use replay::{FiringError, ReplayError};
 
 use crate::{Model, Step, Successors};
 
@@ -75,6 +77,13 @@ pub(crate) struct Transition {
 }
 
 impl Transition {
+    pub(crate) fn touch(&self, place: PlaceId) -> Option<&Touch> {
+        self.touches
+            .binary_search_by_key(&place, |touch| touch.place)
+            .ok()
+            .map(|at| &self.touches[at])
+    }
+
     pub(crate) fn is_enabled(&self, marking: &[u64]) -> bool {
         self.touches.iter().all(|touch| touch.allows(marking[touch.place.index()]))
     }
@@ -134,8 +143,19 @@ impl Net {
         self.places[place.index()].initial
     }
 
-    pub(crate) fn initial_marking(&self) -> Vec<u64> {
-        self.places.iter().map(|place| place.initial).collect()
+    /// A copy to be reduced.
+    pub(crate) fn without_names(&self) -> Self {
+        let place = |place: &Place| Place { name: String::new(), ..*place };
+        let transition =
+            |it: &Transition| Transition { name: String::new(), touches: it.touches.clone() };
+        let (places, transitions) =
+            (self.places.iter().map(place), self.transitions.iter().map(transition));
+        Self {
+            places: places.collect(),
+            transitions: transitions.collect(),
+            units: self.units.clone(),
+            arcs: self.arcs,
+        }
     }
 
     /// The tokens that an unguarded transition takes from and gives to each place, for writing the
@@ -159,10 +179,10 @@ impl Model for Net {
         self.places.len().max(1)
     }
 
-    fn initial_states(&self) -> Vec<Vec<u64>> {
+    fn initial_states(&self, add: &mut dyn FnMut(&[u64])) {
         let mut marking = self.initial_marking();
         marking.resize(self.state_words(), 0);
-        vec![marking]
+        add(&marking);
     }
 
     fn successors(&self, marking: &[u64], successors: &mut Successors<'_>) {

@@ -1,6 +1,9 @@
 //! The most tokens in a place and in a marking, measured on packed states a word at a time.
 
+use std::ops::ControlFlow;
+
 use fearless_simd::{Level, dispatch};
+use stampede_storage::Trail;
 
 use super::fields::Content;
 use super::layout::{Bits, Layout, WINDOW_BITS};
@@ -192,7 +195,8 @@ fn may_add_tokens(transition: &Transition) -> bool {
 }
 
 impl Visitor for PeakMeter {
-    fn visit(&mut self, records: &[u64]) {
+    fn visit(&mut self, records: &[u64], _: Option<&Trail>) -> ControlFlow<()> {
         dispatch!(self.level, _simd => self.measure(records));
+        ControlFlow::Continue(())
     }
 }

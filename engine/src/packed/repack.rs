@@ -91,8 +91,9 @@ fn copy_table(
     let threads = watch.workers.min(parts.div_ceil(PARTS_AT_ONCE));
     // Room for all, and for the credit that the threads leave unused, so that it need not grow.
     let slots = front.store.slots().max((front.tally.states as usize + 512 * threads) * 3 / 2);
-    let options = TableOptions { slots, ..watch.options.table_options() };
-    let store = StateTable::new(new.key_words, options, &watch.budget)?;
+    let options = TableOptions { slots, ..watch.options.table_options(&watch.budget) };
+    let store = StateTable::new(new.key_words, options, &watch.budget)
+        .map_err(|OutOfMemory| Stop::Memory)?;
     let copy = |inserter: &mut Inserter, parts: Range<usize>| {
         copy_keys(&front.store, parts, moves, &store, new.key_words, inserter)
     };

@@ -7,32 +7,13 @@ use super::commute;
 use super::fields::Content;
 use super::layout::{Bits, Home, Layout};
 use super::rules::{Rules, Test, Update, Values};
+use crate::lists::Lists;
 use crate::net::Transition;
+use crate::property::Target;
 use crate::search::{Expansion, Space};
 use crate::structure::Structure;
+use crate::stubborn::{Closure, Roles};
 use crate::tuning::Tuning;
-
-/// Many short lists in one allocation.
-struct Lists<T> {
-    starts: Vec<usize>,
-    items: Vec<T>,
-}
-
-impl<T> Lists<T> {
-    fn new(lists: impl Iterator<Item = impl IntoIterator<Item = T>>) -> Self {
-        let (mut starts, mut items) = (vec![0], Vec::new());
-        for list in lists {
-            items.extend(list);
-            starts.push(items.len());
-        }
-        Self { starts, items }
-    }
-
-    #[inline(always)]
-    fn get(&self, index: usize) -> &[T] {
-        &self.items[self.starts[index]..self.starts[index + 1]]
-    }
-}
 
 #[derive(Clone, Copy)]
 struct Check {
@@ -68,14 +49,18 @@ pub(crate) struct SparseKernel<'a> {
     updates: Lists<(u32, Update)>,
     /// By step; empty if commuting edges are not skipped.
     transitions: Vec<&'a Transition>,
+    stubborn: Option<(&'a Target, Roles<'a>)>,
+    layout: Layout,
 }
 
 impl<'a> SparseKernel<'a> {
+    /// With `stubborn_for`, only a stubborn set for that target is fired in each marking.
     pub(crate) fn new(
         structure: &Structure<'a>,
         layout: &Layout,
         rules: &Rules,
         tuning: &Tuning,
+        stubborn_for: Option<&'a Target>,
     ) -> Self {
         let (mut owners, mut lists) = (vec![Owner::default(); layout.state_words * 64], 0);
         let mut owner_of_field = Vec::new();
@@ -124,7 +109,14 @@ impl<'a> SparseKernel<'a> {
             guards: Lists::new(rules.0.iter().map(|rule| rule.guards.iter().map(check))),
             fits: Lists::new(rules.0.iter().map(|rule| rule.fits.iter().map(check))),
             updates: Lists::new(rules.0.iter().map(|rule| rule.updates.iter().copied())),
-            transitions: structure.steps().filter(|_| tuning.skip_commuting).collect(),
+            // The other order of two commuting steps may be one that a stubborn set leaves out.
+            transitions: structure
+                .steps()
+                .filter(|_| tuning.skip_commuting && stubborn_for.is_none())
+                .collect(),
+            stubborn: stubborn_for
+                .map(|target| (target, Roles::new(layout.homes.len(), structure.steps()))),
+            layout: layout.clone(),
         }
     }
 
@@ -171,9 +163,14 @@ fn crowds(structure: &Structure<'_>) -> Vec<u32> {
 impl Space for SparseKernel<'_> {
     /// The steps of the current record that are not in a batch yet. One state can have more
     /// successors than memory holds, so they may be spread over many batches.
-    type Scratch = Vec<u32>;
+    type Scratch = (Vec<u32>, Closure);
 
-    fn expand(&self, pending: &mut Vec<u32>, records: &[u64], work: &mut Expansion) {
+    fn expand(
+        &self,
+        (pending, closure): &mut Self::Scratch,
+        records: &[u64],
+        work: &mut Expansion,
+    ) {
         let (words, is_narrow) = (self.watched.len(), work.batch.is_narrow());
         let mut writer = work.batch.writer(0);
         for record in records[work.next * (words + 1)..].chunks_exact(words + 1) {
@@ -182,9 +179,18 @@ impl Space for SparseKernel<'_> {
                 self.find_enabled(state, pending);
                 if pending.iter().all(|&step| all_pass(self.fits.get(step as usize), state)) {
                     work.tally.count_expanded(pending.len() as u64);
+                    work.deadlock = if pending.is_empty() { Some(parent) } else { work.deadlock };
                 } else {
                     work.overflowing.push(parent);
                     pending.clear();
+                }
+                if let Some((target, roles)) = &self.stubborn {
+                    closure.keep_stubborn(
+                        roles,
+                        target,
+                        &|place| self.layout.tokens(state, place),
+                        pending,
+                    );
                 }
                 let last = Link(record[words]).step();
                 if let Some(first) = self.transitions.get(last as usize) {

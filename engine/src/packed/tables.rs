@@ -112,7 +112,7 @@ impl TableKernel {
         let (words, must_fit) = (self.state_words, !self.fits.is_trivial());
         let mut one_block = [0; MOST_BLOCK_WORDS];
         let enabled = if ONE_BLOCK { &mut one_block[..] } else { enabled };
-        let (mut next, mut tally) = (work.next, work.tally);
+        let (mut next, mut tally, mut deadlock) = (work.next, work.tally, u32::MAX);
         let mut writer = work.batch.writer(self.steps);
         let mut rest = &records[next * (words + 1)..];
         while !writer.is_full()
@@ -134,6 +134,7 @@ impl TableKernel {
                 continue;
             }
             tally.count_expanded(edges);
+            deadlock = std::hint::select_unpredictable(edges == 0, parent, deadlock);
 
             let last = (Link(record[words]).step() as usize).min(self.steps);
             for block in 0..blocks {
@@ -159,7 +160,8 @@ impl TableKernel {
                 }
             }
         }
-        (work.next, work.tally) = (next, tally);
+        (work.next, work.tally, work.deadlock) =
+            (next, tally, (deadlock != u32::MAX).then_some(deadlock));
     }
 }
 

@@ -28,17 +28,17 @@ impl Chunk {
         self.used == 0
     }
 
-    #[inline]
-    pub(crate) fn is_full(&self) -> bool {
-        self.used == self.words.len()
-    }
-
-    /// Appends up to `words` words, as many as fit, for the caller to fill.
+    /// Appends `words` words, which must fit, for the caller to fill.
     #[inline]
     pub(crate) fn append(&mut self, words: usize) -> &mut [u64] {
-        let start = self.used;
-        self.used = self.words.len().min(start + words);
-        &mut self.words[start..self.used]
+        self.used += words;
+        &mut self.words[self.used - words..self.used]
+    }
+
+    /// The words that can be appended before it has `most`, or is full.
+    #[inline]
+    pub(crate) fn room(&self, most: usize) -> usize {
+        self.words.len().min(most).saturating_sub(self.used)
     }
 }
 
@@ -58,6 +58,11 @@ impl ChunkPool {
             chunk_states,
             pieces: PiecePool::new(record_words * chunk_states, budget),
         }
+    }
+
+    /// Counts other memory of the frontier.
+    pub(crate) fn charge(&self, bytes: usize) -> Result<(), OutOfMemory> {
+        self.pieces.charge(bytes)
     }
 
     fn take(&self) -> Result<Chunk, OutOfMemory> {
@@ -105,11 +110,16 @@ pub(crate) struct Pile(Vec<Chunk>);
 impl Pile {
     /// A new record for the caller to fill.
     pub(crate) fn push(&mut self, pool: &ChunkPool) -> Result<&mut [u64], OutOfMemory> {
-        if self.0.last().is_none_or(Chunk::is_full) {
+        if self.0.last().is_none_or(|last| last.room(usize::MAX) == 0) {
             self.0.push(pool.take()?);
         }
         let last = self.0.len() - 1;
         Ok(self.0[last].append(pool.record_words))
+    }
+
+    pub(crate) fn get(&self, index: usize, pool: &ChunkPool) -> &[u64] {
+        let records = self.0[index / pool.chunk_states].records();
+        &records[index % pool.chunk_states * pool.record_words..][..pool.record_words]
     }
 
     pub(crate) fn into_chunks(self) -> Vec<Chunk> {
@@ -159,7 +169,7 @@ impl Deques {
 }
 
 impl Stealers {
-    /// Takes all the chunks of one side, after the workers have ended.
+    /// Takes all the chunks of one side, while no worker pushes any.
     pub(crate) fn drain(&self, side: Side) -> impl Iterator<Item = Chunk> {
         self.0.iter().flat_map(move |pair| {
             let tries = iter::repeat_with(move || pair[usize::from(side.0)].steal());

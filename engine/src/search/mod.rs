@@ -4,6 +4,7 @@
 //! A state waits in the frontier as a *record*: its words, then its [`Link`]. Its first words are
 //! its *key*, which determines the rest and is all that the store keeps.
 
+mod agenda;
 mod crew;
 mod frontier;
 mod gate;
@@ -11,7 +12,9 @@ mod run;
 mod watch;
 mod worker;
 
-use stampede_storage::{Batch, Link, Origin, OutOfMemory, Store, Trail};
+use std::ops::ControlFlow;
+
+use stampede_storage::{Batch, Link, Origin, OutOfMemory, StateTable, Store, Trail};
 
 pub(crate) use frontier::{Chunk, ChunkPool, Pile};
 pub use watch::{Progress, Stop};
@@ -38,12 +41,31 @@ pub(crate) trait Space: Sync {
 }
 
 /// What is done at each state. Each worker has its own, and may see a state twice.
+/// A break ends the run.
 pub(crate) trait Visitor: Send {
-    fn visit(&mut self, records: &[u64]);
+    /// The `trail` holds the paths to these records.
+    fn visit(&mut self, records: &[u64], trail: Option<&Trail>) -> ControlFlow<()>;
+
+    /// Gets at least one of the states without a step in each level that has any.
+    fn visit_deadlock(&mut self, _record: &[u64], _trail: Option<&Trail>) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+
+    /// Whether the search takes the states of the least [`Self::rank`] first, and not level by
+    /// level. The space must then offer every successor that is needed, whatever the last step.
+    fn is_guided(&self) -> bool {
+        false
+    }
+
+    fn rank(&mut self, _record: &[u64]) -> u64 {
+        0
+    }
 }
 
 impl Visitor for () {
-    fn visit(&mut self, _: &[u64]) {}
+    fn visit(&mut self, _: &[u64], _: Option<&Trail>) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
 }
 
 /// How far a worker has got with a chunk, and what came of it.
@@ -53,16 +75,19 @@ pub(crate) struct Expansion {
     pub(crate) next: usize,
     /// The records that have a successor which the packing cannot hold.
     pub(crate) overflowing: Vec<u32>,
+    /// A record of this batch that has no step.
+    pub(crate) deadlock: Option<u32>,
     pub(crate) tally: Tally,
 }
 
 impl Expansion {
     pub(crate) fn new(batch: Batch) -> Self {
-        Self { batch, next: 0, overflowing: Vec::new(), tally: Tally::default() }
+        Self { batch, next: 0, overflowing: Vec::new(), deadlock: None, tally: Tally::default() }
     }
 
     #[inline(always)]
     pub(crate) fn finish_state(&mut self, edges: u64) {
+        self.deadlock = if edges == 0 { Some(self.next as u32) } else { self.deadlock };
         self.next += 1;
         self.tally.count_expanded(edges);
     }
@@ -76,6 +101,10 @@ pub(crate) enum Exit {
     Stopped(Stop),
     /// At the start of a level, because the caller's number of states was reached.
     Paused,
+    /// Because a visitor has seen enough. The frontier may be incomplete.
+    Satisfied,
+    /// Between two chunks, because the time slice is over.
+    Suspended,
     /// The current level is done but for the states that overflow.
     Overflow,
 }
@@ -95,16 +124,16 @@ pub(crate) struct Front<St: Store> {
 }
 
 impl<St: Store> Front<St> {
-    /// A search that has found the `initial` states and expanded none.
+    /// A search that has found the states that `initial` adds, and expanded none.
     pub(crate) fn new(
-        initial: &[Vec<u64>],
+        initial: impl FnOnce(&mut dyn FnMut(&[u64])),
         key_words: usize,
         mut store: St,
         pool: ChunkPool,
     ) -> Result<Self, OutOfMemory> {
         let (mut inserter, mut batch) = (St::Inserter::default(), store.batch());
-        let (mut level, mut tally) = (Pile::default(), Tally::default());
-        for state in initial {
+        let (mut level, mut tally, mut outcome) = (Pile::default(), Tally::default(), Ok(()));
+        let mut add = |state: &[u64]| {
             assert_eq!(state.len(), pool.record_words - 1, "a state has the wrong number of words");
             batch.clear();
             batch.push(&state[..key_words], Origin::default());
@@ -115,8 +144,34 @@ impl<St: Store> Front<St> {
                 record[state.len()] = Link::ROOT.0;
                 tally.states += 1;
             }
-        }
+            Ok(())
+        };
+        initial(&mut |state| outcome = outcome.and_then(|()| add(state)));
         let (inserters, current, next) = (vec![inserter], level.into_chunks(), Vec::new());
-        Ok(Self { store, inserters, pool, current, next, tally, depth: 0, trail: None })
+        outcome.map(|()| Self {
+            store,
+            inserters,
+            pool,
+            current,
+            next,
+            tally,
+            depth: 0,
+            trail: None,
+        })
+    }
+}
+
+impl Front<StateTable> {
+    /// The same, with the table that the options ask for.
+    pub(crate) fn start(
+        key_words: usize,
+        state_words: usize,
+        initial: impl FnOnce(&mut dyn FnMut(&[u64])),
+        watch: &Watch<'_>,
+    ) -> Result<Self, OutOfMemory> {
+        let store =
+            StateTable::new(key_words, watch.options.table_options(&watch.budget), &watch.budget)?;
+        let pool = ChunkPool::new(state_words, watch.options.tuning.chunk_states, &watch.budget);
+        Self::new(initial, key_words, store, pool)
     }
 }

@@ -7,9 +7,10 @@ use std::time::Duration;
 use std::{io, panic, thread};
 
 use crossbeam::utils::CachePadded;
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 use stampede_storage::{Store, Trail};
 
+use super::agenda::Agenda;
 use super::crew::Crew;
 use super::frontier::{self, Deques, Side, Stealers};
 use super::watch::SharedTally;
@@ -31,7 +32,11 @@ pub(super) struct Shared<'a, Sp, St> {
     pub(super) stealers: Stealers,
     pub(super) side: AtomicBool,
     pub(super) depth: AtomicU64,
+    pub(super) level_states: AtomicU64,
     pub(super) overflowed: AtomicBool,
+    /// Workers take no further chunk.
+    pub(super) suspending: AtomicBool,
+    pub(super) agenda: Mutex<Agenda>,
     pub(super) pause_at: u64,
     pub(super) tallies: Vec<CachePadded<SharedTally>>,
     earlier: Tally,
@@ -96,7 +101,10 @@ impl<St: Store> Front<St> {
             stealers,
             side: AtomicBool::new(false),
             depth: AtomicU64::new(self.depth),
+            level_states: AtomicU64::new(self.tally.frontier()),
             overflowed: AtomicBool::new(false),
+            suspending: AtomicBool::new(false),
+            agenda: Mutex::default(),
             pause_at,
             tallies: (0..workers).map(|_| CachePadded::default()).collect(),
             earlier: self.tally,
@@ -109,7 +117,14 @@ impl<St: Store> Front<St> {
         self.next.extend(shared.stealers.drain(side.other()));
         (self.tally, self.depth) = (shared.tally(), shared.depth.load(Relaxed));
         watch.report(self.tally, self.depth);
-        Ok(*shared.exit.get().expect("workers leave only after an exit is set"))
+        let exit = *shared.exit.get().expect("workers leave only after an exit is set");
+        if matches!(exit, Exit::Overflow | Exit::Paused | Exit::Suspended) {
+            match shared.agenda.into_inner().into_chunks(&self.pool) {
+                Ok(waiting) => self.next.extend(waiting),
+                Err(_) => return Ok(Exit::Stopped(Stop::Memory)),
+            }
+        }
+        Ok(exit)
     }
 }
 
@@ -119,7 +134,7 @@ fn supervise<'a, Sp: Space, St: Store<Inserter: 'a>, V: Visitor + 'a>(
     kits: impl Iterator<Item = ((Deques, &'a mut St::Inserter), &'a mut V)>,
     watch: &Watch<'_>,
 ) -> io::Result<Vec<Chunk>> {
-    let cores = watch.options.pin_workers.then(core_affinity::get_core_ids).flatten();
+    let cores = watch.pins_workers().then(core_affinity::get_core_ids).flatten();
     let mut cores = cores.iter().flatten().copied().cycle();
     thread::scope(|scope| {
         let _guard = AbandonOnPanic(&shared.crew);
@@ -139,6 +154,7 @@ fn supervise<'a, Sp: Space, St: Store<Inserter: 'a>, V: Visitor + 'a>(
         drop(alive);
         while all_gone.recv_timeout(watch.tick()) == Err(RecvTimeoutError::Timeout) {
             watch.report(shared.tally(), shared.depth.load(Relaxed));
+            shared.suspending.fetch_or(watch.is_slice_over(), Relaxed);
             watch.check().unwrap_or_else(|stop: Stop| shared.end(Exit::Stopped(stop)));
         }
         let results = threads.into_iter().map(|thread| thread.join());

@@ -1,11 +1,12 @@
 //! Limits, cancellation, progress and statistics.
 
-use std::cell::Cell;
 use std::ops::Add;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use stampede_storage::{Budget, OutOfMemory};
+use parking_lot::Mutex;
+use stampede_storage::Budget;
 
 use crate::Search;
 
@@ -21,12 +22,6 @@ pub enum Stop {
     Interrupted,
     /// The net has infinitely many markings.
     Unbounded,
-}
-
-impl From<OutOfMemory> for Stop {
-    fn from(_: OutOfMemory) -> Self {
-        Self::Memory
-    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -83,7 +78,7 @@ impl SharedTally {
 }
 
 /// A running search at one moment.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Progress {
     tally: Tally,
     depth: u64,
@@ -128,28 +123,56 @@ impl Progress {
     }
 }
 
-/// One search's options, clock and budget. It lives on the thread that started the search.
+/// One search's options, clock and budget.
+#[derive(Clone)]
 pub(crate) struct Watch<'a> {
     pub(crate) options: &'a Search,
     pub(crate) workers: usize,
     pub(crate) budget: Budget,
     started: Instant,
-    last_report: Cell<Duration>,
+    /// When the workers put their work aside, counted from the start.
+    slice_end: Duration,
+    /// When progress was last reported; `None` where it is not.
+    last_report: Option<Arc<Mutex<Duration>>>,
 }
 
 impl<'a> Watch<'a> {
     /// How often limits are looked at while workers run.
     const TICK: Duration = Duration::from_millis(20);
+    const SHORTEST_TICK: Duration = Duration::from_micros(200);
 
     pub(crate) fn start(options: &'a Search) -> Self {
-        let (started, last_report) = (Instant::now(), Cell::default());
+        let (started, workers, budget) = (Instant::now(), options.worker_count(), options.budget());
         Self {
             options,
-            workers: options.worker_count(),
-            budget: options.budget(),
+            workers,
+            budget,
             started,
-            last_report,
+            slice_end: Duration::MAX,
+            last_report: Some(Arc::default()),
         }
+    }
+
+    /// The same limits, for a part of the search that has `workers` for `time` from now.
+    pub(crate) fn slice(&self, workers: usize, time: Duration) -> Self {
+        Self { workers, slice_end: self.elapsed().saturating_add(time), ..self.clone() }
+    }
+
+    /// For one of several searches side by side, which neither report progress nor pin workers.
+    pub(crate) fn aside(self) -> Self {
+        Self { last_report: None, ..self }
+    }
+
+    pub(super) fn pins_workers(&self) -> bool {
+        self.options.pin_workers && self.last_report.is_some()
+    }
+
+    pub(super) fn is_slice_over(&self) -> bool {
+        self.elapsed() >= self.slice_end
+    }
+
+    pub(crate) fn time_left(&self) -> Option<Duration> {
+        self.options.time_limit.map(|limit| limit.saturating_sub(self.elapsed()))
     }
 
     pub(crate) fn elapsed(&self) -> Duration {
@@ -169,16 +192,19 @@ impl<'a> Watch<'a> {
 
     pub(crate) fn tick(&self) -> Duration {
         let interval = self.options.reporter.as_ref().map_or(Self::TICK, |it| it.interval);
-        interval.clamp(Duration::from_millis(1), Self::TICK)
+        let slice_left = self.slice_end.saturating_sub(self.elapsed());
+        let tick = interval.min(slice_left);
+        tick.clamp(Self::SHORTEST_TICK, Self::TICK)
     }
 
     /// Reports progress if a report is due.
     pub(super) fn report(&self, tally: Tally, depth: u64) {
         let elapsed = self.elapsed();
         if let Some(reporter) = &self.options.reporter
-            && elapsed - self.last_report.get() >= reporter.interval
+            && let Some(last_report) = &self.last_report
+            && elapsed - *last_report.lock() >= reporter.interval
         {
-            self.last_report.set(elapsed);
+            *last_report.lock() = elapsed;
             (reporter.report)(&Progress {
                 tally,
                 depth,

@@ -12,6 +12,10 @@ use super::{Chunk, Exit, Expansion, Pile, Space, Stop, Visitor};
 
 /// The narrow levels that run back to back before the usual checks between levels are made.
 const LONGEST_STREAK: u32 = 256;
+/// At a level's end the others wait for up to one chunk, so a small level is cut into about this
+/// many for each worker, as long as a chunk still fills a batch.
+const CHUNKS_A_WORKER: usize = 16;
+const SMALLEST_CHUNK: usize = 96;
 
 pub(super) struct Worker<'a, 'b, Sp: Space, St: Store, V> {
     shared: &'a Shared<'b, Sp, St>,
@@ -31,6 +35,8 @@ pub(super) struct Worker<'a, 'b, Sp: Space, St: Store, V> {
     work: Expansion,
     /// The chunk of the next level that is being filled.
     open: Chunk,
+    /// The size at which it is given to the deque.
+    chunk_words: usize,
     /// Whether the next level is only `open`, and no other worker has or will add to it.
     owns_next_level: bool,
     overflowing: Pile,
@@ -59,6 +65,7 @@ impl<'a, 'b, Sp: Space, St: Store, V: Visitor> Worker<'a, 'b, Sp, St, V> {
             first_number: Link::UNRECORDED,
             work: Expansion::new(shared.store.read().batch()),
             open: Chunk::default(),
+            chunk_words: usize::MAX,
             owns_next_level: false,
             overflowing: Pile::default(),
         }
@@ -80,6 +87,13 @@ impl<'a, 'b, Sp: Space, St: Store, V: Visitor> Worker<'a, 'b, Sp, St, V> {
                     return Ok(true);
                 }
                 self.shared.space.expand(&mut self.scratch, self.chunk.records(), &mut self.work);
+                if let Some(index) = self.work.deadlock.take() {
+                    let record =
+                        &self.chunk.records()[index as usize * self.shared.pool.record_words..];
+                    if self.visitor.visit_deadlock(record, self.shared.trail).is_break() {
+                        self.shared.end(Exit::Satisfied);
+                    }
+                }
             }
             store.insert(&mut self.inserter, &mut self.work.batch)?;
             self.work.tally.states += self.work.batch.fresh().len() as u64;
@@ -104,7 +118,9 @@ impl<'a, 'b, Sp: Space, St: Store, V: Visitor> Worker<'a, 'b, Sp, St, V> {
         (self.work.next, self.chunk_len) = (0, 0);
         shared.tallies[self.index].store(self.work.tally);
 
-        if *streak == 0
+        if shared.suspending.load(Relaxed) {
+            return Ok(false);
+        } else if *streak == 0
             && let Some(chunk) = self.deques.pop_or_steal(self.side, self.index, &shared.stealers)
         {
             self.chunk = chunk;
@@ -118,7 +134,9 @@ impl<'a, 'b, Sp: Space, St: Store, V: Visitor> Worker<'a, 'b, Sp, St, V> {
 
         let (records, words) = (self.chunk.records(), shared.pool.record_words);
         self.chunk_len = records.len() / words;
-        self.visitor.visit(records);
+        if self.visitor.visit(records, shared.trail).is_break() {
+            shared.end(Exit::Satisfied);
+        }
         if let Some(trail) = shared.trail {
             self.first_number =
                 trail.record(records.chunks_exact(words).map(|r| Link(r[words - 1])));
@@ -131,14 +149,15 @@ impl<'a, 'b, Sp: Space, St: Store, V: Visitor> Worker<'a, 'b, Sp, St, V> {
         let (space, batch, parents) = (self.shared.space, &self.work.batch, self.chunk.records());
         let mut fresh = batch.fresh();
         while fresh.len() > 0 {
-            if self.open.is_full() {
+            if self.open.room(self.chunk_words) == 0 {
                 let full = mem::replace(&mut self.open, self.spares.take()?);
                 if !full.is_empty() {
                     self.deques.push(self.side.other(), full);
                     self.owns_next_level = false;
                 }
             }
-            let records = self.open.append(fresh.len() * words).chunks_exact_mut(words);
+            let room = self.open.room(self.chunk_words);
+            let records = self.open.append(room.min(fresh.len() * words)).chunks_exact_mut(words);
             for (record, (key, origin)) in records.zip(&mut fresh) {
                 let parent = &parents[origin.parent as usize * words..][..words - 1];
                 let step =
@@ -146,6 +165,20 @@ impl<'a, 'b, Sp: Space, St: Store, V: Visitor> Worker<'a, 'b, Sp, St, V> {
                 record[words - 1] = Link::new(self.first_number + u64::from(origin.parent), step).0;
             }
         }
+        Ok(())
+    }
+
+    /// Puts the next level on the agenda, and takes the best of the agenda in its place.
+    fn keep_only_the_best(&mut self) -> Result<(), OutOfMemory> {
+        let (shared, next) = (self.shared, self.side.other());
+        let mut agenda = shared.agenda.lock();
+        for chunk in shared.stealers.drain(next) {
+            agenda.admit(chunk.records(), self.visitor, shared.pool)?;
+            self.spares.put(chunk);
+        }
+        let mut best = self.spares.take()?;
+        agenda.select(&mut best, shared.pool);
+        self.deques.push(next, best);
         Ok(())
     }
 
@@ -166,7 +199,12 @@ impl<Sp: Space, St: Store, V: Visitor> Member for Worker<'_, '_, Sp, St, V> {
     fn expand(&mut self, alone: bool) -> bool {
         let shared = self.shared;
         self.side = Side(shared.side.load(Relaxed));
-        self.owns_next_level = alone;
+        let level_chunks = CHUNKS_A_WORKER * shared.tallies.len();
+        let states =
+            (shared.level_states.load(Relaxed) as usize / level_chunks).max(SMALLEST_CHUNK);
+        let is_shared = !alone && shared.tallies.len() > 1;
+        self.chunk_words = if is_shared { states * shared.pool.record_words } else { usize::MAX };
+        self.owns_next_level = alone && !self.visitor.is_guided();
         let outcome = self.drain_level(&shared.store.read());
         shared.tallies[self.index].store(self.work.tally);
         if !self.open.is_empty() {
@@ -186,11 +224,17 @@ impl<Sp: Space, St: Store, V: Visitor> Member for Worker<'_, '_, Sp, St, V> {
             Exit::Overflow
         } else if tally.frontier() == 0 {
             Exit::Complete
+        } else if shared.suspending.load(Relaxed) {
+            Exit::Suspended
+        } else if self.visitor.is_guided() && self.keep_only_the_best().is_err() {
+            Exit::Stopped(Stop::Memory)
         } else {
+            shared.level_states.store(tally.frontier(), Relaxed);
             shared.side.fetch_not(Relaxed);
             shared.depth.fetch_add(1, Relaxed);
             if tally.states < shared.pause_at {
-                let narrow = tally.frontier() <= shared.pool.chunk_states as u64;
+                let narrow =
+                    tally.frontier() <= shared.pool.chunk_states as u64 || self.visitor.is_guided();
                 return if narrow { NextLevel::Narrow } else { NextLevel::Wide };
             }
             Exit::Paused

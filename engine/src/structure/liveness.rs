@@ -3,12 +3,12 @@
 use crate::net::Effect;
 use crate::{Net, TransitionId};
 
-pub(super) struct Liveness {
+pub(crate) struct Liveness {
     /// Every transition that fires in some run is among these.
-    pub(super) live: Vec<TransitionId>,
+    pub(crate) live: Vec<TransitionId>,
     /// For each place, whether a live transition may add to it.
-    pub(super) may_rise: Vec<bool>,
-    pub(super) may_fall: Vec<bool>,
+    pub(crate) may_rise: Vec<bool>,
+    pub(crate) may_fall: Vec<bool>,
 }
 
 /// The places that move in one direction, and the transitions that wait for that.
@@ -17,7 +17,7 @@ struct Direction {
     waiting: Vec<Vec<TransitionId>>,
 }
 
-pub(super) fn analyse(net: &Net) -> Liveness {
+pub(crate) fn analyse(net: &Net) -> Liveness {
     let places = net.places.len();
     let direction = || Direction { moves: vec![false; places], waiting: vec![Vec::new(); places] };
     let (mut rise, mut fall) = (direction(), direction());

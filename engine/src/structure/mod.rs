@@ -1,16 +1,23 @@
 //! What the structure of a net proves about its markings, without a search.
 
 mod dependence;
-mod liveness;
+pub(crate) mod liveness;
 mod order;
 mod semiflows;
+mod simplify;
 mod vector;
 
 pub(crate) use dependence::Span;
 
+use stampede_storage::{Link, Trail};
+
+use self::semiflows::Slack;
 use self::vector::Vector;
 use crate::net::{Effect, Transition};
 use crate::{Net, PlaceId, TransitionId};
+
+/// A place that more transitions than this change is busy.
+const BUSY_PLACE: usize = 32;
 
 /// Limits the work of an analysis that could take exponential time. It counts steps, not seconds,
 /// so that a run repeats.
@@ -56,31 +63,63 @@ pub(crate) struct Structure<'a> {
     pub(crate) bounds: Vec<Option<u64>>,
     /// Sets of places that are proven to hold at most one token together.
     pub(crate) exclusive: Vec<Vec<PlaceId>>,
+    /// Weighted sums of tokens, each with a total that it never exceeds.
+    invariants: Vec<(Vector, i128)>,
+    /// For each place, those in which it has a weight.
+    invariants_of: Vec<Vec<usize>>,
 }
 
 impl<'a> Structure<'a> {
     pub(crate) fn of(net: &'a Net, must_stop: &dyn Fn() -> bool) -> Self {
+        Self::analyse(net, &vec![true; net.places.len()], must_stop)
+    }
+
+    /// Works less hard for the bounds of places that a unit packs well anyway.
+    pub(crate) fn for_packing(net: &'a Net, must_stop: &dyn Fn() -> bool) -> Self {
+        let mut needs_bound = vec![true; net.places.len()];
+        net.units.iter().flatten().for_each(|place| needs_bound[place.index()] = false);
+        Self::analyse(net, &needs_bound, must_stop)
+    }
+
+    fn analyse(net: &'a Net, needs_bound: &[bool], must_stop: &dyn Fn() -> bool) -> Self {
         let liveness::Liveness { live, may_rise, may_fall } = liveness::analyse(net);
         let changes = may_rise.iter().zip(&may_fall).map(|(rise, fall)| rise | fall).collect();
         let live = order::along_flow(net, live);
         let incidence = incidence(net, &live);
         let bounds = local_bounds(net, &live);
-        let mut structure = Self { net, live, changes, incidence, bounds, exclusive: Vec::new() };
-        for slack in [semiflows::Slack::None, semiflows::Slack::Loss] {
+        let (exclusive, invariants, invariants_of) = (vec![], vec![], vec![vec![]; bounds.len()]);
+        let mut structure =
+            Self { net, live, changes, incidence, bounds, exclusive, invariants, invariants_of };
+        // A place that many transitions touch, like a lock, can use up all the fuel. Without such
+        // places, the invariants of the processes are still found.
+        let passes =
+            [(Slack::None, usize::MAX), (Slack::None, BUSY_PLACE), (Slack::Loss, usize::MAX)];
+        let mut ran_dry = false;
+        for (pass, (slack, longest_row)) in passes.into_iter().enumerate() {
+            let is_content = structure
+                .bounds
+                .iter()
+                .zip(needs_bound)
+                .all(|(bound, needs)| bound.is_some() || !needs);
+            if (pass > 0 && is_content) || (longest_row == BUSY_PLACE && !ran_dry) {
+                continue;
+            }
+            let rows = structure
+                .incidence
+                .iter()
+                .map(|row| row.clone().filter(|row| row.len() <= longest_row));
             let fuel = &mut Fuel::for_net(net, must_stop);
-            for weights in semiflows::find(&structure.incidence, structure.live.len(), slack, fuel)
-            {
-                structure.learn_from(&weights);
+            for weights in semiflows::find(rows, structure.live.len(), slack, fuel) {
+                structure.learn_from(weights);
             }
-            if structure.is_bounded() {
-                break;
-            }
+            ran_dry = !fuel.burn(0);
         }
         structure
     }
 
-    pub(crate) fn is_bounded(&self) -> bool {
-        self.bounds.iter().all(Option::is_some)
+    /// The transitions that lead to the state with this link.
+    pub(crate) fn path_to(&self, link: Link, trail: &Trail) -> Option<Vec<TransitionId>> {
+        Some(trail.steps_to(link)?.into_iter().map(|step| self.live[step as usize]).collect())
     }
 
     /// The live transitions, in the order of their steps.
@@ -89,7 +128,7 @@ impl<'a> Structure<'a> {
     }
 
     /// The sum of the tokens with these `weights` never grows.
-    fn learn_from(&mut self, weights: &Vector) {
+    fn learn_from(&mut self, weights: Vector) {
         let weighted = |&(place, weight): &(u32, i64)| {
             weight as u128 * u128::from(self.net.places[place as usize].initial)
         };
@@ -97,7 +136,7 @@ impl<'a> Structure<'a> {
             return;
         };
         let mut exclusive = Vec::new();
-        for &(place, weight) in weights {
+        for &(place, weight) in &weights {
             let most = total / weight as u128;
             if most <= u128::from(Net::MAX_TOKENS) {
                 tighten(&mut self.bounds[place as usize], most as u64);
@@ -108,6 +147,12 @@ impl<'a> Structure<'a> {
         }
         if exclusive.len() > 1 {
             self.exclusive.push(exclusive);
+        }
+        if let Ok(total) = i128::try_from(total) {
+            weights
+                .iter()
+                .for_each(|it| self.invariants_of[it.0 as usize].push(self.invariants.len()));
+            self.invariants.push((weights, total));
         }
     }
 }
@@ -139,7 +184,7 @@ fn incidence(net: &Net, live: &[TransitionId]) -> Vec<Option<Vector>> {
 }
 
 /// A place is bounded if each transition that adds to it is blocked above some number of tokens.
-fn local_bounds(net: &Net, live: &[TransitionId]) -> Vec<Option<u64>> {
+pub(crate) fn local_bounds(net: &Net, live: &[TransitionId]) -> Vec<Option<u64>> {
     let mut bounds = net.initial_marking();
     for touch in live.iter().flat_map(|id| &net.transitions[id.index()].touches) {
         let most = match touch.effect {

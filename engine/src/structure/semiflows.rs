@@ -54,7 +54,7 @@ struct Tableau {
 }
 
 pub(super) fn find(
-    incidence: &[Option<Vector>],
+    incidence: impl ExactSizeIterator<Item = Option<Vector>>,
     columns: usize,
     slack: Slack,
     fuel: &mut Fuel<'_>,
@@ -65,7 +65,7 @@ pub(super) fn find(
     let starting_at = vec![vec![]; incidence.len() + columns];
     let mut tableau =
         Tableau { rows: Vec::new(), columns: vec![Column::default(); columns], starting_at };
-    for (place, change) in (0..).zip(incidence.iter().cloned().chain(sinks)) {
+    for (place, change) in (0..).zip(incidence.chain(sinks)) {
         if let Some(change) = change.filter(|change| !change.is_empty()) {
             tableau.add(Row { change, weights: vec![(place, 1)], signature: 1 << (place % 64) });
         }

@@ -1,10 +1,14 @@
 //! Whole searches against the naive explorer.
 
+use std::ops::ControlFlow;
+
 use fastrand::Rng;
 use parking_lot::Mutex;
 use proptest::prelude::*;
 use proptest::sample::select;
-use stampede_storage::{Batch, Budget, OutOfMemory, Refusal, StateTable, Store, TableOptions};
+use stampede_storage::{
+    Batch, Budget, OutOfMemory, Refusal, StateTable, Store, TableOptions, Trail,
+};
 
 use super::naive::{Counts, Kind, PlainNet};
 use super::{config, random};
@@ -16,7 +20,7 @@ use crate::{Exploration, Model, Net, Pump, Search, Stop, Successors};
 const MOST_STATES: usize = 2000;
 
 /// Every path that the engine can take, on tables and chunks small enough to grow and be stolen.
-fn searches() -> impl Strategy<Value = Search> {
+pub(super) fn searches() -> impl Strategy<Value = Search> {
     let tunings = (
         select(vec![Kernel::Tables, Kernel::Sparse]),
         select(Instructions::all()),
@@ -34,6 +38,7 @@ fn searches() -> impl Strategy<Value = Search> {
             hash_bits,
             chunk_states,
             derive_above_bits: bits,
+            ..Tuning::default()
         },
     );
     (tunings, select(vec![1, 2, 8]), 0..3u64, prop::bool::weighted(0.2)).prop_map(
@@ -57,15 +62,16 @@ fn counts(found: &Exploration) -> Counts {
 }
 
 /// Hides that a model is a net.
-struct Opaque(Net);
+pub(super) struct Opaque(pub(super) Net);
 
 impl Model for Opaque {
     fn state_words(&self) -> usize {
         self.0.state_words()
     }
 
-    fn initial_states(&self) -> Vec<Vec<u64>> {
-        [self.0.initial_states(), self.0.initial_states()].concat()
+    fn initial_states(&self, add: &mut dyn FnMut(&[u64])) {
+        self.0.initial_states(add);
+        self.0.initial_states(add);
     }
 
     fn successors(&self, state: &[u64], successors: &mut Successors<'_>) {
@@ -151,8 +157,9 @@ impl Store for Locked {
 }
 
 impl Visitor for Vec<u64> {
-    fn visit(&mut self, records: &[u64]) {
+    fn visit(&mut self, records: &[u64], _: Option<&Trail>) -> ControlFlow<()> {
         self.extend(records);
+        ControlFlow::Continue(())
     }
 }
 
@@ -166,7 +173,8 @@ fn another_store_and_visitor_see_every_state_once() {
     let store =
         Locked(Mutex::new(StateTable::new(words, TableOptions::default(), &budget).unwrap()));
     let mut front =
-        Front::new(&net.initial_states(), words, store, ChunkPool::new(words, 2, &budget)).unwrap();
+        Front::new(|add| net.initial_states(add), words, store, ChunkPool::new(words, 2, &budget))
+            .unwrap();
     let mut visits = [Vec::new(), Vec::new(), Vec::new()];
     let exit =
         front.run(&ModelSpace::new(&net), &mut visits, &Watch::start(&Search::new()), u64::MAX);
@@ -189,6 +197,18 @@ fn a_pump_behind_a_long_prefix_is_found() {
     let net = after_a_long_climb(100_000, &[(Kind::Output, 2, 1)]);
     let found = Search::new().explore(&net.build()).unwrap();
     assert_eq!(found.stopped(), Some(Stop::Unbounded));
+    assert_pumps(&net, found.pump().unwrap());
+    assert_eq!(found.pump().unwrap().prefix().len(), 100_000);
+}
+
+#[test]
+fn a_bounded_part_that_gains_tokens_faster_hides_no_pump() {
+    let mut net = PlainNet { initial: vec![1000, 0, 0, 0, 1, 0, 0, 0, 0], ..PlainNet::default() };
+    net.transitions.extend((1..4).map(|to| vec![(Kind::Input, 0, 1), (Kind::Output, to, 2)]));
+    net.transitions
+        .extend((4..8).map(|at| vec![(Kind::Input, at, 1), (Kind::Output, 4 + (at + 1) % 4, 1)]));
+    net.transitions[6].push((Kind::Output, 8, 1));
+    let found = Search::new().memory_limit(16 << 20).explore(&net.build()).unwrap();
     assert_pumps(&net, found.pump().unwrap());
 }
 

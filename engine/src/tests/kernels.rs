@@ -52,7 +52,7 @@ proptest! {
         let rules = Rules::compile(&structure, &layout);
         let tunings: Vec<_> = Instructions::all().into_iter().map(|instructions| Tuning { instructions, ..tuning }).collect();
         let tables: Vec<_> = tunings.iter().map(|it| TableKernel::new(&structure, &layout, &rules, it)).collect();
-        let sparse = SparseKernel::new(&structure, &layout, &rules, &tuning);
+        let sparse = SparseKernel::new(&structure, &layout, &rules, &tuning, None);
         let pack = |marking: &[u64]| {
             let state = layout.pack(marking);
             net.places().all(|place| layout.tokens(&state, place) == marking[place.index()]).then_some(state)
@@ -74,7 +74,7 @@ proptest! {
             for tuning in &tunings {
                 let initial = Peaks::of(&plain.initial);
                 let mut meter = PeakMeter::new(&structure, &layout, initial, tuning);
-                meter.visit(&[&state[..], &[0]].concat());
+                prop_assert!(meter.visit(&[&state[..], &[0]].concat(), None).is_continue());
                 prop_assert_eq!(meter.peaks(), initial.max(Peaks::of(&marking)));
                 prop_assert_eq!(meter.sum(&state), Peaks::of(&marking).in_marking);
             }

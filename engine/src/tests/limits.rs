@@ -20,8 +20,8 @@ impl Model for Tree {
         self.words
     }
 
-    fn initial_states(&self) -> Vec<Vec<u64>> {
-        vec![vec![1; self.words]]
+    fn initial_states(&self, add: &mut dyn FnMut(&[u64])) {
+        add(&vec![1; self.words]);
     }
 
     fn successors(&self, state: &[u64], successors: &mut Successors<'_>) {

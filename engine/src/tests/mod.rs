@@ -1,9 +1,11 @@
 //! The engine against naive twins, on seeded random nets.
 
+mod check;
 mod explore;
 mod kernels;
 mod limits;
 mod naive;
+mod questions;
 mod random;
 mod structure;
 

@@ -15,6 +15,51 @@ pub(super) fn net(seed: u64) -> PlainNet {
     }
 }
 
+/// A net with few transitions, of a family that often has more than a few markings.
+pub(super) fn small_net(seed: u64) -> PlainNet {
+    let rng = &mut Rng::with_seed(seed);
+    match rng.u8(..8) {
+        0 => loose(rng, true),
+        1 => conservative(rng),
+        2 | 3 => machines(rng, 40),
+        _ => processes(rng),
+    }
+}
+
+/// Rings and lines of steps that now and then share a place: what reductions are made for.
+fn processes(rng: &mut Rng) -> PlainNet {
+    let shared = rng.usize(1..4);
+    let mut net =
+        PlainNet { initial: (0..shared).map(|_| rng.u64(..2)).collect(), ..PlainNet::default() };
+    for _ in 0..rng.usize(1..4) {
+        let (first, length) = (net.initial.len(), rng.usize(2..6));
+        net.initial
+            .extend((0..length).map(|at| if at == 0 { [1, 1, 2][rng.usize(..3)] } else { 0 }));
+        for step in 0..length - 1 + rng.usize(..4) {
+            let [from, to] = if step < length {
+                [step, (step + 1) % length]
+            } else {
+                [0; 2].map(|_| rng.usize(..length))
+            };
+            let mut arcs = vec![(Kind::Input, first + from, 1), (Kind::Output, first + to, 1)];
+            let kinds: &[_] = [
+                &[][..],
+                &[],
+                &[],
+                &[Kind::Input],
+                &[Kind::Input, Kind::Output],
+                &[Kind::Read],
+                &[Kind::Output],
+            ][rng.usize(..7)];
+            arcs.extend(kinds.iter().map(|&kind| (kind, rng.usize(..shared), 1)));
+            net.transitions.push(arcs);
+        }
+    }
+    let rarity = [6, 20, 1000][rng.usize(..3)];
+    add_special_arcs(rng, &mut net, rarity);
+    net
+}
+
 /// Arcs anywhere. Many of these nets are unbounded, and few have invariants.
 pub(super) fn loose(rng: &mut Rng, all_kinds: bool) -> PlainNet {
     let places = rng.usize(1..8);

@@ -55,6 +55,16 @@ fn one_token_in_a_long_ring_takes_the_bits_of_its_position() {
 }
 
 #[test]
+fn a_busy_lock_does_not_cost_a_process_its_invariant() {
+    let (mut plain, lock) = (rings(1, 3000, 1), 3000);
+    plain.initial.push(1);
+    for (at, arcs) in plain.transitions.iter_mut().enumerate() {
+        arcs.push((if at % 2 == 0 { Kind::Input } else { Kind::Output }, lock, 1));
+    }
+    assert_eq!(plain.build().info().bits_per_state(), 12 + 1);
+}
+
+#[test]
 fn one_place_of_each_invariant_is_left_out_of_a_wide_state() {
     let net = rings(10, 3, 7).build();
     assert_eq!(net.info().bits_per_state(), 10 * 2 * 3);

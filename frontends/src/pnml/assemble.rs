@@ -206,6 +206,13 @@ impl Assembly {
     }
 
     pub(super) fn finish(mut self) -> Result<Net, Fault> {
+        let shared = self.arc_ids.iter().filter_map(|(id, &arc)| {
+            let (_, node) = self.nodes[self.symbols.get(id)?.0 as usize]?;
+            Some((arc.0.max(node.0), arc.0.min(node.0), id))
+        });
+        if let Some((again, first, id)) = shared.min() {
+            return Err(duplicate(id, Line(first), Line(again)));
+        }
         self.resolve_references()?;
         std::mem::take(&mut self.arcs).into_iter().try_for_each(|arc| self.connect(arc))?;
         for unit in &self.units {

@@ -58,7 +58,9 @@ impl<R: Read> Parser<R> {
         parent: &Element,
         mut read: impl FnMut(&mut Self, &Element) -> Result<bool, Fault>,
     ) -> Result<(), Fault> {
-        while let Some(child) = self.document.child(None)? {
+        let (mut stray, is_node) =
+            (String::new(), matches!(parent.name(), "place" | "transition" | "arc"));
+        while let Some(child) = self.document.child(is_node.then_some(&mut stray))? {
             if read(self, &child)? {
                 continue;
             } else if !is_decoration(child.name()) {
@@ -66,7 +68,14 @@ impl<R: Read> Parser<R> {
             }
             self.document.skip()?;
         }
-        Ok(())
+        match stray.trim() {
+            "" => Ok(()),
+            text => Err(parent.line.fault(format!(
+                "the text {} in {} is not read, and may change the net",
+                quoted(text),
+                parent.shown()
+            ))),
+        }
     }
 
     fn root(&mut self) -> Result<(), Fault> {

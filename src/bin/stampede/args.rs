@@ -9,13 +9,14 @@ use bytesize::ByteSize;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use stampede::{Net, ReadError, pnml};
 
-use crate::commands::{completions, explore, mcc};
+use crate::commands::{check, completions, explore, mcc, replay};
 use crate::failure::Failure;
 use crate::output;
 
 const EXIT_STATUSES: &str = "\
 Exit status:
-  0  answered
+  0  answered, and nothing is violated
+  1  a property is violated, or a trace is rejected
   2  bad usage or bad input
   3  no verdict: a limit was reached, the run was interrupted, or the model is unbounded";
 
@@ -34,6 +35,10 @@ pub struct Cli {
 pub enum Command {
     /// Count the states, transitions and deadlocks of a model
     Explore(explore::ExploreArgs),
+    /// Check properties, and show a trace for each violation
+    Check(check::CheckArgs),
+    /// Check that a saved trace is a real run, and show it step by step
+    Replay(replay::ReplayArgs),
     /// Show a model's size, structure and proven bounds, without a search
     Info(ModelArgs),
     /// Take an examination of the Model Checking Contest, by its protocol
@@ -105,10 +110,10 @@ pub struct SearchArgs {
     /// End with a partial result after this long, as in 90s or 2h
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     pub time_limit: Option<Duration>,
-    /// Choose another hash function; no exact result depends on it
+    /// Choose another hash function and other random walks
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
-    /// Search the plain state space, as counting the states of a net always does
+    /// Only search the plain state space, as counting states always does
     #[arg(long)]
     pub no_reduction: bool,
     /// Do not pin workers to cores, even if there is one worker for each

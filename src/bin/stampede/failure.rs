@@ -2,6 +2,7 @@
 
 use std::io;
 
+use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use serde::Serialize;
 use stampede::{ReadError, SearchError};
 
@@ -17,6 +18,8 @@ pub enum Failure {
     Read(#[from] ReadError),
     #[error("{file}: {error}")]
     Search { file: String, error: SearchError },
+    #[error("{file}: cannot write the file: {error}")]
+    Write { file: String, error: io::Error },
     #[error("cannot {action}: {error}")]
     System { action: &'static str, error: io::Error },
 }
@@ -32,7 +35,7 @@ impl Failure {
     pub fn report(&self, style: Style) {
         let (file, line) = match self {
             Self::Read(error) => (Some(error.file()), error.line()),
-            Self::Search { file, .. } => (Some(file.as_str()), None),
+            Self::Search { file, .. } | Self::Write { file, .. } => (Some(file.as_str()), None),
             _ => (None, None),
         };
         let report = Report { error: self.to_string(), file, line };
@@ -42,6 +45,13 @@ impl Failure {
         match self {
             // Nowhere is left to report a failure of standard error.
             Self::Usage(error) => drop(error.print()),
+            Self::Read(error) if let Some((text, span)) = error.excerpt() => {
+                let snippet =
+                    Snippet::source(text).path(error.file()).line_start(line.unwrap_or(1) as usize);
+                let snippet = snippet.annotation(AnnotationKind::Primary.span(span));
+                let message = [Level::ERROR.primary_title(error.cause()).element(snippet)];
+                Renderer::plain().render(&message).lines().for_each(output::note);
+            }
             _ => output::note(&format!("error: {}", report.error)),
         }
     }

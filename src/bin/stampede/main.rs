@@ -5,6 +5,7 @@ mod commands;
 mod failure;
 mod output;
 mod progress;
+mod run;
 mod supervisor;
 
 use std::process::ExitCode;
@@ -18,6 +19,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[derive(Clone, Copy, Debug)]
 enum Status {
     Answered = 0,
+    Violated = 1,
     BadInput = 2,
     NoVerdict = 3,
 }
@@ -29,6 +31,8 @@ fn run() -> Result<Status, Failure> {
     let style = output::Style::new(json);
     match command {
         Command::Explore(args) => commands::explore::run(args, style),
+        Command::Check(args) => commands::check::run(args, style),
+        Command::Replay(args) => commands::replay::run(&args, style),
         Command::Info(args) => commands::info::run(&args, style),
         Command::Mcc(args) => commands::mcc::run(args, style),
         Command::Completions(args) => commands::completions::run(&args),

@@ -44,7 +44,7 @@ impl Display {
 
     pub fn show(&mut self, now: &Progress) {
         if now.elapsed() >= self.marks[1].elapsed() + RATE_SPAN {
-            self.marks = [self.marks[1], *now];
+            self.marks = [self.marks[1].clone(), now.clone()];
         }
         let line = || describe(now, &self.marks[0]);
         match &mut self.target {

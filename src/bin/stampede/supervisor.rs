@@ -5,11 +5,11 @@
 //! search to stop. So this thread watches too, and answers with what is known if it must.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 use std::{panic, thread};
 
+use bytesize::ByteSize;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use stampede::{Cancel, Net, Progress, Search, SearchError, Stop};
 use stampede_engine::machine;
@@ -18,7 +18,9 @@ use crate::args::{ModelArgs, SearchArgs};
 use crate::failure::Failure;
 use crate::progress;
 
-const TICK: Duration = Duration::from_millis(10);
+/// How often the process's size is looked at before the search reports, and after.
+const EARLY_TICK: Duration = Duration::from_millis(4);
+const TICK: Duration = Duration::from_millis(50);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 /// How long a search may take to stop by itself.
 const GRACE: Duration = Duration::from_millis(600);
@@ -26,82 +28,141 @@ const GRACE: Duration = Duration::from_millis(600);
 /// which is largest where the system gives it huge pages unasked. At most a quarter of the limit.
 const RESERVE: u64 = 20 << 20;
 /// The same for each worker: its stack, its batch, and its share of the allocator.
-const WORKER_RESERVE: u64 = 1 << 20;
+const WORKER_RESERVE: u64 = 1 << 18;
+
+/// Properties are parsed by recursion.
+const STACK_BYTES: usize = 16 << 20;
 
 pub enum Outcome<T> {
     /// The job returned, though perhaps with a partial result.
-    Returned(Net, T),
+    Returned(T),
     /// It was left behind. The progress is all that is known.
     Abandoned(Stop, Progress),
 }
 
-enum Event<T> {
+enum Event {
     Read,
     Progress(Progress),
-    Done(Result<Outcome<T>, Failure>),
+    Done,
+}
+
+/// What a job works with.
+pub struct Job<'a> {
+    pub net: Arc<Net>,
+    file: String,
+    supervisor: &'a Supervisor,
+    events: Sender<Event>,
+}
+
+impl Job<'_> {
+    /// A search with the time and memory that are left.
+    pub fn search(&self) -> Search {
+        let (Supervisor { workers, memory, args, cancel, .. }, events) =
+            (self.supervisor, self.events.clone());
+        let reserve = self.supervisor.reserve() + memory / 128 + WORKER_RESERVE * *workers as u64;
+        let search = Search::new()
+            .workers(*workers)
+            .memory_limit(memory.saturating_sub(machine::resident_memory() + reserve))
+            .seed(args.seed)
+            .reductions(!args.no_reduction)
+            // With fewer workers than cores, runs side by side would all take the first cores.
+            .pin_workers(!args.no_pin && machine::allowed_cores() == Some(*workers))
+            .cancel_on(cancel)
+            .on_progress(PROGRESS_INTERVAL, move |now| {
+                drop(events.send(Event::Progress(now.clone())))
+            });
+        self.supervisor.time_left().into_iter().fold(search, Search::time_limit)
+    }
+
+    /// The same, for at most `time`.
+    pub fn search_within(&self, time: Duration) -> Search {
+        self.search().time_limit(self.supervisor.time_left().map_or(time, |left| left.min(time)))
+    }
+
+    pub fn failed(&self, error: SearchError) -> Failure {
+        Failure::Search { file: self.file.clone(), error }
+    }
+}
+
+/// The name of a reason in JSON.
+pub fn stop_key(stop: Stop) -> &'static str {
+    match stop {
+        Stop::Time => "time",
+        Stop::Memory => "memory",
+        Stop::Unbounded => "unbounded",
+        _ => "interrupted",
+    }
 }
 
 /// The limits of this run of the program.
 #[derive(Clone)]
 pub struct Supervisor {
-    pub started: Instant,
+    started: Instant,
     pub workers: usize,
-    pub memory: u64,
+    memory: u64,
     args: SearchArgs,
     cancel: Cancel,
 }
 
 impl Supervisor {
     pub fn start(args: SearchArgs) -> Result<Self, Failure> {
-        let (started, interrupted) = (Instant::now(), Arc::new(AtomicBool::new(false)));
+        let (started, cancel) = (Instant::now(), Cancel::new());
         for signal in [SIGINT, SIGTERM] {
-            let registered = signal_hook::flag::register(signal, Arc::clone(&interrupted));
+            let registered = signal_hook::flag::register(signal, cancel.flag());
             registered.map_err(|error| Failure::System { action: "handle signals", error })?;
         }
         let workers = args.workers.map_or_else(machine::cores, |workers| workers.get().into());
         let memory = args.memory.unwrap_or_else(machine::default_memory_limit);
-        Ok(Self { started, workers, memory, args, cancel: interrupted.into() })
+        Ok(Self { started, workers, memory, args, cancel })
     }
 
     /// Reads the model and runs `job` on it.
     pub fn run<T: Send + 'static>(
         &self,
         model: ModelArgs,
-        job: impl FnOnce(Search, &Net) -> Result<T, SearchError> + Send + 'static,
+        job: impl FnOnce(&Job<'_>) -> Result<T, Failure> + Send + 'static,
     ) -> Result<Outcome<T>, Failure> {
         let ((sender, events), this) = (mpsc::channel(), self.clone());
         // A send fails only when the job has been abandoned.
         let work = move || {
             let result = model.read().map_err(Failure::from).and_then(|net| {
                 let _ = sender.send(Event::Read);
-                let found = job(this.search(sender.clone()), &net);
-                let found = found.map_err(|error| Failure::Search { file: model.name(), error })?;
-                Ok(Outcome::Returned(net, found))
+                job(&Job {
+                    net: net.into(),
+                    file: model.name(),
+                    supervisor: &this,
+                    events: sender.clone(),
+                })
             });
-            let _ = sender.send(Event::Done(result));
+            let _ = sender.send(Event::Done);
+            result
         };
-        let thread = thread::Builder::new().spawn(work);
+        let thread = thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
         let thread = thread.map_err(|error| Failure::System { action: "start a thread", error })?;
 
         let mut display = progress::Display::new(self.args.quiet);
         let (mut latest, mut grace, mut stopping) = (None, Duration::ZERO, None);
         loop {
-            // Once the search reports, its own budget holds the memory.
-            match events.recv_timeout(if latest.is_some() { 5 * TICK } else { TICK }) {
+            // Until the search's budget holds the memory, it can grow fast between two looks.
+            let (tick, margin) = match latest {
+                None => (EARLY_TICK, self.reserve() / 2),
+                Some(_) => (TICK, self.reserve() / 8),
+            };
+            match events.recv_timeout(tick) {
                 Ok(Event::Read) => grace = GRACE,
                 Ok(Event::Progress(progress)) => display.show(latest.insert(progress)),
-                Ok(Event::Done(result)) => return result,
+                Ok(Event::Done) | Err(RecvTimeoutError::Disconnected) => {
+                    return thread
+                        .join()
+                        .unwrap_or_else(|why| panic::resume_unwind(why))
+                        .map(Outcome::Returned);
+                }
                 Err(RecvTimeoutError::Timeout)
-                    if machine::resident_memory() >= self.memory - self.memory / 256 =>
+                    if machine::resident_memory() + margin >= self.memory =>
                 {
                     return Ok(Outcome::Abandoned(Stop::Memory, latest.unwrap_or_default()));
                 }
                 Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => {
-                    panic::resume_unwind(
-                        thread.join().expect_err("a job sends its result or panics"),
-                    );
-                }
             }
             stopping = stopping.or_else(|| Some((self.reason_to_stop()?, Instant::now())));
             if let Some((stop, _)) = stopping.filter(|(_, since)| since.elapsed() >= grace) {
@@ -119,18 +180,29 @@ impl Supervisor {
         self.cancel.is_cancelled().then_some(Stop::Interrupted).or(is_late.then_some(Stop::Time))
     }
 
-    /// A search with the time and memory that are left.
-    fn search<T: Send + 'static>(&self, events: Sender<Event<T>>) -> Search {
-        let reserve =
-            RESERVE.min(self.memory / 4) + self.memory / 128 + WORKER_RESERVE * self.workers as u64;
-        let search = Search::new()
-            .workers(self.workers)
-            .memory_limit(self.memory.saturating_sub(machine::resident_memory() + reserve))
-            .seed(self.args.seed)
-            // With fewer workers than cores, runs side by side would all take the first cores.
-            .pin_workers(!self.args.no_pin && machine::allowed_cores() == Some(self.workers))
-            .cancel_on(&self.cancel)
-            .on_progress(PROGRESS_INTERVAL, move |&now| drop(events.send(Event::Progress(now))));
-        self.time_left().into_iter().fold(search, Search::time_limit)
+    fn reserve(&self) -> u64 {
+        RESERVE.min(self.memory / 4)
+    }
+
+    /// The time since the start.
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_micros() as f64 / 1e6
+    }
+
+    /// Why a result is partial, in words.
+    pub fn reason(&self, stop: Stop) -> String {
+        match stop {
+            Stop::Time => "the time limit was reached".to_owned(),
+            Stop::Memory if WORKER_RESERVE * self.workers as u64 > self.memory / 2 => {
+                format!(
+                    "{} is too little memory for {} workers",
+                    ByteSize(self.memory),
+                    self.workers
+                )
+            }
+            Stop::Memory => format!("the memory ran out (the limit is {})", ByteSize(self.memory)),
+            Stop::Unbounded => "the net is unbounded".to_owned(),
+            _ => "the run was interrupted".to_owned(),
+        }
     }
 }

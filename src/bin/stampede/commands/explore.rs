@@ -5,17 +5,15 @@ use std::fmt;
 use bytesize::ByteSize;
 use clap::Args;
 use serde::Serialize;
-use stampede::{Exploration, Net, Pump, Stop, TransitionId};
+use stampede::{Exploration, Net};
 
 use super::LABELS;
 use crate::Status;
 use crate::args::{ModelArgs, SearchArgs};
 use crate::failure::Failure;
-use crate::output::{Style, grouped, printable};
-use crate::supervisor::{Outcome, Supervisor};
-
-/// The text shows this many steps of a pump. The JSON has them all.
-const STEPS_SHOWN: usize = 60;
+use crate::output::{Style, grouped};
+use crate::run::NamedPump;
+use crate::supervisor::{Outcome, Supervisor, stop_key};
 
 #[derive(Debug, Args)]
 pub struct ExploreArgs {
@@ -29,7 +27,7 @@ pub struct ExploreArgs {
 }
 
 #[derive(Default, Serialize)]
-struct Report {
+struct Report<'a> {
     complete: bool,
     stopped: Option<&'static str>,
     exact: bool,
@@ -43,70 +41,45 @@ struct Report {
     depth: u64,
     memory_bytes: u64,
     miss_probability: Option<f64>,
-    pump: Option<NamedPump>,
+    pump: Option<NamedPump<'a>>,
     /// Why the result is partial, in words.
     #[serde(skip)]
     reason: Option<String>,
 }
 
-#[derive(Serialize)]
-struct NamedPump {
-    place: String,
-    prefix: Vec<String>,
-    cycle: Vec<String>,
-}
-
 pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
     let ExploreArgs { model, fingerprints, search } = args;
     let supervisor = Supervisor::start(search)?;
-    let outcome =
-        supervisor.run(model, move |search, net| search.fingerprints(fingerprints).explore(net))?;
-    let (counts, stopped) = match outcome {
-        Outcome::Returned(net, found) => (Report::of(&net, &found), found.stopped()),
+    let outcome = supervisor.run(model, move |job| {
+        let found = job.search().fingerprints(fingerprints).explore(&*job.net);
+        Ok((job.net.clone(), found.map_err(|error| job.failed(error))?))
+    })?;
+    let (counts, stopped) = match &outcome {
+        Outcome::Returned((net, found)) => (Report::of(net, found), found.stopped()),
         Outcome::Abandoned(stop, last) => {
             let (states, transitions, deadlocks) =
                 (last.states(), last.transitions(), last.deadlocks());
             let (depth, memory_bytes) = (last.depth(), last.memory());
             (
                 Report { states, transitions, deadlocks, depth, memory_bytes, ..Report::default() },
-                Some(stop),
+                Some(*stop),
             )
         }
     };
     style.print(&Report {
         complete: stopped.is_none(),
-        stopped: stopped.map(key),
+        stopped: stopped.map(stop_key),
         exact: !fingerprints,
-        seconds: supervisor.started.elapsed().as_micros() as f64 / 1e6,
+        seconds: supervisor.seconds(),
         workers: supervisor.workers,
-        reason: stopped.map(|stop| reason(stop, &supervisor)),
+        reason: stopped.map(|stop| supervisor.reason(stop)),
         ..counts
     })?;
     Ok(if stopped.is_none() { Status::Answered } else { Status::NoVerdict })
 }
 
-fn key(stop: Stop) -> &'static str {
-    match stop {
-        Stop::Time => "time",
-        Stop::Memory => "memory",
-        Stop::Unbounded => "unbounded",
-        _ => "interrupted",
-    }
-}
-
-pub fn reason(stop: Stop, supervisor: &Supervisor) -> String {
-    match stop {
-        Stop::Time => "the time limit was reached".to_owned(),
-        Stop::Memory => {
-            format!("the memory ran out (the limit is {})", ByteSize(supervisor.memory))
-        }
-        Stop::Unbounded => "the net is unbounded".to_owned(),
-        _ => "the run was interrupted".to_owned(),
-    }
-}
-
-impl Report {
-    fn of(net: &Net, found: &Exploration) -> Self {
+impl<'a> Report<'a> {
+    fn of(net: &'a Net, found: &'a Exploration) -> Self {
         Self {
             states: found.states(),
             transitions: found.transitions(),
@@ -116,42 +89,18 @@ impl Report {
             depth: found.depth(),
             memory_bytes: found.peak_memory(),
             miss_probability: Some(found.miss_probability()),
-            pump: found.pump().map(|pump| NamedPump::of(net, pump)),
+            pump: found.pump().map(|pump| NamedPump(net, pump)),
             ..Self::default()
         }
     }
 }
 
-impl NamedPump {
-    fn of(net: &Net, pump: &Pump) -> Self {
-        let names = |steps: &[TransitionId]| {
-            steps.iter().map(|&it| net.transition_name(it).into()).collect()
-        };
-        let place = net.place_name(pump.place()).to_owned();
-        Self { place, prefix: names(pump.prefix()), cycle: names(pump.cycle()) }
-    }
-}
-
-fn listed(steps: &[String]) -> String {
-    let shown = printable(&steps[..steps.len().min(STEPS_SHOWN)].join(", "));
-    match steps.len().saturating_sub(STEPS_SHOWN) {
-        0 => shown,
-        more => format!("{shown}, and {} more (--json lists all)", grouped(more as u64)),
-    }
-}
-
-impl fmt::Display for Report {
+impl fmt::Display for Report<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(reason) = &self.reason {
             writeln!(out, "Partial result: {reason}.")?;
         }
-        if let Some(NamedPump { place, prefix, cycle }) = &self.pump {
-            writeln!(out, "Place {} grows without end.", printable(place))?;
-            if !prefix.is_empty() {
-                writeln!(out, "  first fire:  {}", listed(prefix))?;
-            }
-            writeln!(out, "  then repeat: {}", listed(cycle))?;
-        }
+        self.pump.iter().try_for_each(|pump| write!(out, "{pump}"))?;
         let at_least = if self.complete { "" } else { "at least " };
         for (label, count) in [
             ("states", self.states.into()),

@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::SearchError;
-use crate::Net;
 use crate::packed::{Fields, Layout, Rules};
 use crate::search::Chunk;
 use crate::structure::Structure;
+use crate::{Net, SearchError};
 
 /// The most tests that are run to find overflowing fields. Any that are missed overflow again.
 const MOST_TESTS: usize = 1 << 20;

@@ -34,14 +34,25 @@ impl Pump {
     }
 }
 
+/// Says of the markings before and after a cycle whether it pumps what is wanted.
+pub(crate) type Wanted<'a> = &'a dyn Fn(&[u64], &[u64]) -> bool;
+
 /// Looks for a pump in a run of `net`. It tries every start while `fuel` lasts, then the middle.
-pub(super) fn find(net: &Net, path: &[TransitionId], fuel: &mut Fuel<'_>) -> Option<Pump> {
+pub(crate) fn find(
+    net: &Net,
+    path: &[TransitionId],
+    is_wanted: Wanted<'_>,
+    fuel: &mut Fuel<'_>,
+) -> Option<Pump> {
     let start = net.initial_marking();
     let (now, pinned) = (start.clone(), vec![false; start.len()]);
     let mut replay = Replay { net, start, now, pinned, touched: Vec::new() };
     for (at, step) in path.iter().enumerate() {
         if fuel.burn(path.len() - at) || at == path.len() / 2 {
-            if let Some((place, len)) = replay.pump_in(&path[at..]) {
+            if let Some((place, len)) = replay.pump_in(&path[at..], is_wanted) {
+                // The same endless run, with the cycle starting as early as it can.
+                let earlier = (0..at).rev().take_while(|&step| path[step] == path[step + len]);
+                let at = earlier.last().unwrap_or(at);
                 return Some(Pump {
                     place,
                     prefix: path[..at].to_vec(),
@@ -71,7 +82,11 @@ struct Replay<'a> {
 
 impl Replay<'_> {
     /// A growing place and the number of first `steps` that pump it.
-    fn pump_in(&mut self, steps: &[TransitionId]) -> Option<(PlaceId, usize)> {
+    fn pump_in(
+        &mut self,
+        steps: &[TransitionId],
+        is_wanted: Wanted<'_>,
+    ) -> Option<(PlaceId, usize)> {
         let (mut obstacles, mut grown, mut found) = (0usize, 0usize, None);
         for (index, step) in steps.iter().enumerate() {
             let transition = &self.net.transitions[step.index()];
@@ -89,7 +104,7 @@ impl Replay<'_> {
                 obstacles = obstacles + usize::from(after.0) - usize::from(before.0);
                 grown = grown + usize::from(after.1) - usize::from(before.1);
             }
-            if obstacles == 0 && grown > 0 {
+            if obstacles == 0 && grown > 0 && is_wanted(&self.start, &self.now) {
                 let growing = self.net.places().find(|place| self.verdict(place.index()).1);
                 found = growing.map(|place| (place, index + 1));
                 break;

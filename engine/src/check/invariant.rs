@@ -1,0 +1,145 @@
+//! Checks an invariant of any [`Model`], by the full search.
+
+use std::ops::ControlFlow;
+use std::sync::OnceLock;
+
+use stampede_storage::{Link, Trail};
+
+use super::Verdict;
+use crate::model::{ModelSpace, successors_of};
+use crate::search::{Exit, Front, Visitor, Watch};
+use crate::{Model, Search, SearchError, Step, Stop};
+
+/// A run of a [`Model`]. It has been replayed on the model.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ModelTrace {
+    states: Vec<Vec<u64>>,
+    steps: Vec<Step>,
+}
+
+impl ModelTrace {
+    /// The states from an initial one on: one more than there are steps.
+    pub fn states(&self) -> &[Vec<u64>] {
+        &self.states
+    }
+
+    /// The step from each state to the next.
+    pub fn steps(&self) -> &[Step] {
+        &self.steps
+    }
+}
+
+/// The result of [`Search::check_invariant`].
+#[derive(Clone, Debug)]
+pub struct InvariantCheck {
+    trace: Option<ModelTrace>,
+    stopped: Option<Stop>,
+    states: u64,
+}
+
+impl InvariantCheck {
+    /// Whether the invariant holds.
+    pub fn verdict(&self) -> Verdict {
+        match (&self.trace, self.stopped) {
+            (Some(_), _) => Verdict::Violated,
+            (None, None) => Verdict::Holds,
+            (None, Some(_)) => Verdict::Unknown,
+        }
+    }
+
+    /// A shortest run to a state that violates it.
+    pub fn trace(&self) -> Option<&ModelTrace> {
+        self.trace.as_ref()
+    }
+
+    /// Why the verdict is unknown, if it is.
+    pub fn stopped(&self) -> Option<Stop> {
+        self.stopped
+    }
+
+    /// The number of states that were found.
+    pub fn states(&self) -> u64 {
+        self.states
+    }
+}
+
+struct Inspector<'a, F> {
+    invariant: &'a F,
+    words: usize,
+    violation: &'a OnceLock<Link>,
+}
+
+impl<F: Fn(&[u64]) -> bool + Sync> Visitor for Inspector<'_, F> {
+    fn visit(&mut self, records: &[u64], _: Option<&Trail>) -> ControlFlow<()> {
+        let mut records = records.chunks_exact(self.words + 1);
+        let Some(record) = records.find(|it| !(self.invariant)(&it[..self.words])) else {
+            return ControlFlow::Continue(());
+        };
+        self.violation.get_or_init(|| Link(record[self.words]));
+        ControlFlow::Break(())
+    }
+}
+
+impl Search {
+    /// Checks that every reachable state of any model satisfies `invariant`, by visiting them.
+    /// States are compared in full, whatever [`Search::fingerprints`] says.
+    ///
+    /// # Panics
+    /// If the model or the invariant panics, or does not give the same answer each time.
+    pub fn check_invariant<M: Model + ?Sized>(
+        &self,
+        model: &M,
+        invariant: impl Fn(&[u64]) -> bool + Sync,
+    ) -> Result<InvariantCheck, SearchError> {
+        let options = self.clone().fingerprints(false);
+        let (watch, space) = (Watch::start(&options), ModelSpace::new(model));
+        let unknown = |stop, states| InvariantCheck { trace: None, stopped: Some(stop), states };
+        let front = Front::start(space.words, space.words, |add| model.initial_states(add), &watch);
+        let (Ok(mut front), Ok(trail)) = (front, Trail::new(watch.budget.limit(), &watch.budget))
+        else {
+            return Ok(unknown(Stop::Memory, 0));
+        };
+        front.trail = Some(trail);
+        let violation = OnceLock::new();
+        let inspector =
+            |_| Inspector { invariant: &invariant, words: space.words, violation: &violation };
+        let mut inspectors: Vec<_> = (0..watch.workers).map(inspector).collect();
+        let exit =
+            front.run(&space, &mut inspectors, &watch, u64::MAX).map_err(SearchError::Threads)?;
+        let states = front.tally.states;
+        let path = violation
+            .get()
+            .map(|&link| front.trail.as_ref().and_then(|trail| trail.steps_to(link)));
+        Ok(match (path, exit) {
+            (Some(Some(path)), _) => InvariantCheck {
+                trace: Some(replay(model, &path, &invariant)),
+                stopped: None,
+                states,
+            },
+            (None, Exit::Complete) => InvariantCheck { trace: None, stopped: None, states },
+            (None, Exit::Stopped(stop)) => unknown(stop, states),
+            _ => unknown(Stop::Memory, states),
+        })
+    }
+}
+
+/// `path` says which successor to take at each step, but not where it starts.
+fn replay<M: Model + ?Sized>(
+    model: &M,
+    path: &[u32],
+    invariant: &impl Fn(&[u64]) -> bool,
+) -> ModelTrace {
+    let follow = |start: &[u64]| {
+        let mut trace = ModelTrace { states: vec![start.to_vec()], steps: Vec::new() };
+        for &index in path {
+            let (step, state) =
+                successors_of(model, trace.states.last()?).into_iter().nth(index as usize)?;
+            trace.steps.push(step);
+            trace.states.push(state);
+        }
+        (!invariant(trace.states.last()?)).then_some(trace)
+    };
+    let mut found = None;
+    model.initial_states(&mut |start| found = found.take().or_else(|| follow(start)));
+    found.expect("the model gives the same successors each time, and under 2^24 for one state")
+}

@@ -1,0 +1,73 @@
+//! Answers safety questions about a net, by racing techniques that avoid most states against the
+//! search that visits all.
+
+mod board;
+mod full;
+mod hunt;
+mod invariant;
+mod portfolio;
+mod pursuit;
+mod report;
+mod shorten;
+
+use std::ops::ControlFlow;
+
+use parking_lot::Mutex;
+
+pub use invariant::{InvariantCheck, ModelTrace};
+pub use report::{Answer, Check, Technique, Trace, Verdict};
+
+use self::board::Board;
+use self::portfolio::Portfolio;
+use crate::search::Watch;
+use crate::structure::Structure;
+use crate::{Net, Property, Search, SearchError, Stop};
+
+impl Search {
+    /// Gives each property of `net` its own answer. Markings are compared in full, whatever
+    /// [`Search::fingerprints`] says.
+    ///
+    /// Reaching a limit is no error: the answers that are lacking are then unknown. Without a time
+    /// limit, it gives up a few seconds after the full search has run out of memory or has found
+    /// the net unbounded.
+    ///
+    /// # Panics
+    /// If a property names a place or transition that `net` does not have.
+    pub fn check(&self, net: &Net, properties: &[Property]) -> Result<Check, SearchError> {
+        self.check_each(net, properties, |_, _| ControlFlow::Continue(()))
+    }
+
+    /// Like [`Search::check`], and calls `on_answer` with a property's index the moment that its
+    /// answer is known, from any thread but one call at a time. A break ends the check.
+    pub fn check_each(
+        &self,
+        net: &Net,
+        properties: &[Property],
+        on_answer: impl FnMut(usize, &Answer) -> ControlFlow<()> + Send,
+    ) -> Result<Check, SearchError> {
+        let options = self.clone().fingerprints(false);
+        let watch = Watch::start(&options);
+        let must_stop = || watch.check().is_err();
+        let on_answer = Mutex::new(on_answer);
+        let listener = |question, answer: &Answer| on_answer.lock()(question, answer);
+        let mut board = Board::new(net, properties, options.shortest, &listener);
+        board.look_at_start();
+        let mut stopped = None;
+        if !board.is_done() {
+            let structure = Structure::of(net, &must_stop);
+            if options.reductions && options.tuning.allows(Technique::Invariants) {
+                board.simplify(&structure, &must_stop);
+            }
+            stopped = Portfolio::new(&board, &structure, &watch, properties.len()).run()?;
+        }
+        // Otherwise only a bound that does not exist is left without a verdict.
+        let reason = if board.open_count() > 0 { Stop::Interrupted } else { Stop::Unbounded };
+        let answers = board.finish();
+        let is_partial = answers.iter().any(|answer| answer.verdict == Verdict::Unknown);
+        Ok(Check {
+            answers,
+            stopped: is_partial.then(|| stopped.unwrap_or(reason)),
+            elapsed: watch.elapsed(),
+        })
+    }
+}

@@ -1,0 +1,171 @@
+//! Shares the time among the techniques.
+//!
+//! It goes in rounds, each some times as long as the last, so cheap attempts at all questions come
+//! before long attempts at one. In a round the full search has all the workers for a while, and
+//! goes on where it was. Then each worker walks at random, and then takes questions one by one.
+
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+
+use super::Technique;
+use super::board::Board;
+use super::full::FullSearch;
+use super::pursuit::{Pursuit, Turn};
+use crate::search::Watch;
+use crate::structure::Structure;
+use crate::walk::{Style, Walker};
+use crate::{SearchError, Stop};
+
+const FIRST_ROUND: Duration = Duration::from_millis(12);
+const LONGEST_ROUND: Duration = Duration::from_secs(600);
+const GROWTH: u32 = 3;
+/// The share of a round for the walks that serve all questions.
+const WALK_SHARE: f64 = 0.2;
+/// Less time than this for one question would all go into preparing it.
+const SHORTEST_TURN: Duration = Duration::from_millis(2);
+/// With more open questions than this, their reduced nets are not kept.
+const MOST_KEPT: usize = 32;
+/// Without a time limit, how long the others go on after the last answer, once the full search is
+/// known not to finish.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+pub(super) struct Portfolio<'a> {
+    board: &'a Board<'a>,
+    structure: &'a Structure<'a>,
+    watch: &'a Watch<'a>,
+    full: FullSearch<'a>,
+    pursuits: Vec<Pursuit>,
+    /// Where the last round stopped taking questions.
+    next_question: usize,
+    seeds: fastrand::Rng,
+}
+
+impl<'a> Portfolio<'a> {
+    pub(super) fn new(
+        board: &'a Board<'a>,
+        structure: &'a Structure<'a>,
+        watch: &'a Watch<'a>,
+        questions: usize,
+    ) -> Self {
+        let pursuits = (0..questions).map(|_| Pursuit::default()).collect();
+        let (full, seeds) =
+            (FullSearch::new(structure, watch), fastrand::Rng::with_seed(watch.options.seed));
+        Self { board, structure, watch, full, pursuits, next_question: 0, seeds }
+    }
+
+    /// Returns why it gave up, unless the board is done.
+    pub(super) fn run(&mut self) -> Result<Option<Stop>, SearchError> {
+        let (board, watch) = (self.board, self.watch);
+        let (mut round, mut last_answer) = (FIRST_ROUND, Duration::ZERO);
+        for _ in (0..watch.options.tuning.rounds).take_while(|_| !board.is_done()) {
+            let open = board.open_count();
+            let has_rivals = watch.options.reductions
+                && board.open_questions().iter().any(|&it| board.is_undecided(it));
+            let can_search =
+                self.full.stopped.is_none() && watch.options.tuning.allows(Technique::FullSearch);
+            let obstacle = self.full.is_unbounded.then_some(Stop::Unbounded).or(self.full.stopped);
+            let is_patient =
+                watch.options.time_limit.is_some() || watch.elapsed() < 2 * last_answer + PATIENCE;
+            if let Err(stop) = watch.check() {
+                return Ok(Some(stop));
+            } else if obstacle.is_some() && !(is_patient && (has_rivals || can_search)) {
+                return Ok(obstacle);
+            }
+
+            // A round that the time limit would cut short is wasted, so the last one is fitted to it.
+            let promise = if has_rivals { self.full.promise() } else { 1.0 };
+            let left = watch.time_left().unwrap_or(Duration::MAX).min(10 * LONGEST_ROUND);
+            let left = left.div_f64(1.0 + if can_search { promise } else { 0.0 });
+            round = if left < 2 * round { left } else { round };
+            if can_search {
+                self.full.run(board, watch, round.mul_f64(promise))?;
+            }
+            if has_rivals && !board.is_done() {
+                self.race(round)?;
+            }
+            last_answer = if board.open_count() < open { watch.elapsed() } else { last_answer };
+            round = (GROWTH * round).clamp(
+                FIRST_ROUND,
+                if obstacle.is_some() && watch.time_left().is_none() {
+                    PATIENCE / 2
+                } else {
+                    LONGEST_ROUND
+                },
+            );
+        }
+        Ok((!board.is_done()).then_some(Stop::Time))
+    }
+
+    fn race(&mut self, round: Duration) -> Result<(), SearchError> {
+        let builder = rayon::ThreadPoolBuilder::new().num_threads(self.watch.workers);
+        let race = |pool: &rayon::ThreadPool| {
+            pool.install(|| {
+                self.walk(round.mul_f64(WALK_SHARE));
+                self.pursue(round.mul_f64(1.0 - WALK_SHARE));
+            });
+        };
+        let raced = builder.build_scoped(rayon::ThreadBuilder::run, race);
+        raced.map_err(|error| SearchError::Threads(std::io::Error::other(error)))
+    }
+
+    fn undecided(&self) -> Vec<usize> {
+        let mut questions = self.board.open_questions();
+        questions.retain(|&question| self.board.is_undecided(question));
+        questions
+    }
+
+    fn walk(&mut self, time: Duration) {
+        let (board, watch, seed) = (self.board, self.watch, self.seeds.u64(..));
+        let aims: Vec<_> =
+            self.undecided().into_iter().map(|it| board.aim(it, board.range(it).0)).collect();
+        if watch.options.tuning.allows(Technique::RandomWalk) {
+            rayon::broadcast(|worker| {
+                let mut walker =
+                    Walker::new(board.net, &aims, Style::Random, seed ^ worker.index() as u64);
+                let started = Instant::now();
+                let must_stop =
+                    || started.elapsed() >= time || watch.check().is_err() || board.is_done();
+                walker.run(&must_stop, &mut |question, steps| {
+                    board.post_run(question, Some(steps), Technique::RandomWalk)
+                });
+            });
+        }
+    }
+
+    fn pursue(&mut self, time: Duration) {
+        let (board, structure, watch, seed) =
+            (self.board, self.structure, self.watch, self.seeds.u64(..));
+        let mut questions = self.undecided();
+        let (open, workers) = (questions.len(), watch.workers);
+        let first = questions.partition_point(|&question| question < self.next_question);
+        questions.rotate_left(first);
+        let slice = time.mul_f64((workers as f64 / open.max(1) as f64).min(1.0)).max(SHORTEST_TURN);
+
+        // Workers without a question of their own take further turns at the others', with other seeds.
+        let own = questions
+            .iter()
+            .map(|&question| (question, std::mem::take(&mut self.pursuits[question])));
+        let extra = questions.iter().cycle().take(workers.saturating_sub(open));
+        let mut turns: Vec<_> =
+            own.chain(extra.map(|&question| (question, Pursuit::default()))).collect();
+        let started = Instant::now();
+        let take = |(index, (question, pursuit)): (usize, &mut (usize, Pursuit))| {
+            let is_late = open > MOST_KEPT && index >= workers && started.elapsed() > 2 * time;
+            if !is_late && watch.check().is_ok() && board.is_undecided(*question) {
+                let seed = seed.wrapping_add(index as u64);
+                pursuit.take(&Turn { board, structure, watch, question: *question, slice, seed });
+            }
+            if open > MOST_KEPT || !board.is_undecided(*question) {
+                pursuit.rest();
+            }
+            is_late.then_some(index)
+        };
+        let first_late = turns.iter_mut().enumerate().par_bridge().filter_map(take).min();
+        self.next_question = first_late.map_or(0, |index| turns[index].0);
+        turns
+            .into_iter()
+            .take(open)
+            .for_each(|(question, pursuit)| self.pursuits[question] = pursuit);
+    }
+}

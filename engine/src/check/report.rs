@@ -1,0 +1,161 @@
+//! What a check found.
+
+use std::time::Duration;
+
+use crate::{Pump, Stop, TransitionId};
+
+/// Whether a property holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// It holds. For a bound: its value is known.
+    Holds,
+    /// It does not hold.
+    Violated,
+    /// Nothing is claimed.
+    #[default]
+    Unknown,
+}
+
+/// What gave an answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Technique {
+    /// The initial marking answers it, or it depends on no marking.
+    InitialMarking,
+    /// Place invariants, and transitions that can never fire.
+    Invariants,
+    /// A random walk.
+    RandomWalk,
+    /// A walk that heads for the goal.
+    GuidedWalk,
+    /// A walk along a solution of the state equation.
+    EquationWalk,
+    /// Structural reductions left nothing to search.
+    Reduction,
+    /// The state equation.
+    StateEquation,
+    /// The state equation, refined with traps.
+    Traps,
+    /// Every siphon holds a marked trap.
+    Siphons,
+    /// A search of the reduced net with stubborn sets.
+    StubbornSets,
+    /// The same, with the markings nearest to the goal first.
+    BestFirst,
+    /// The search of all states.
+    FullSearch,
+}
+
+impl Technique {
+    /// Its name in reports, such as `random-walk`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::InitialMarking => "initial-marking",
+            Self::Invariants => "invariants",
+            Self::RandomWalk => "random-walk",
+            Self::GuidedWalk => "guided-walk",
+            Self::EquationWalk => "equation-walk",
+            Self::Reduction => "reduction",
+            Self::StateEquation => "state-equation",
+            Self::Traps => "traps",
+            Self::Siphons => "siphons",
+            Self::StubbornSets => "stubborn-sets",
+            Self::BestFirst => "best-first",
+            Self::FullSearch => "full-search",
+        }
+    }
+}
+
+/// A run of a net from its initial marking. It has been replayed on the net as it was given.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Trace {
+    pub(super) steps: Vec<TransitionId>,
+    pub(super) is_shortest: bool,
+}
+
+impl Trace {
+    /// The transitions, in the order in which they fire.
+    pub fn steps(&self) -> &[TransitionId] {
+        &self.steps
+    }
+
+    /// Whether it is known that no shorter run shows the same.
+    pub fn is_shortest(&self) -> bool {
+        self.is_shortest
+    }
+}
+
+/// What is known of one property.
+#[derive(Clone, Debug, Default)]
+pub struct Answer {
+    pub(super) verdict: Verdict,
+    pub(super) technique: Option<Technique>,
+    pub(super) trace: Option<Trace>,
+    pub(super) at_least: Option<i128>,
+    pub(super) at_most: Option<i128>,
+    pub(super) pump: Option<Pump>,
+}
+
+impl Answer {
+    /// Whether the property holds.
+    pub fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+
+    /// What gave the verdict, or found the pump.
+    pub fn technique(&self) -> Option<Technique> {
+        self.technique
+    }
+
+    /// The run that violates an invariant, or reaches a goal.
+    pub fn trace(&self) -> Option<&Trace> {
+        self.trace.as_ref()
+    }
+
+    /// The value of a bound, once it is known.
+    pub fn value(&self) -> Option<i128> {
+        self.at_least.filter(|_| self.verdict == Verdict::Holds)
+    }
+
+    /// For a bound, a value that some reachable marking has.
+    pub fn at_least(&self) -> Option<i128> {
+        self.at_least
+    }
+
+    /// For a bound, a value that no reachable marking exceeds.
+    pub fn at_most(&self) -> Option<i128> {
+        self.at_most
+    }
+
+    /// For a bound that does not exist, steps that raise the sum for ever. The verdict is then
+    /// [`Verdict::Unknown`], since there is no value.
+    pub fn pump(&self) -> Option<&Pump> {
+        self.pump.as_ref()
+    }
+}
+
+/// The result of [`Search::check`](crate::Search::check).
+#[derive(Clone, Debug)]
+pub struct Check {
+    pub(super) answers: Vec<Answer>,
+    pub(super) stopped: Option<Stop>,
+    pub(super) elapsed: Duration,
+}
+
+impl Check {
+    /// One for each property, in their order.
+    pub fn answers(&self) -> &[Answer] {
+        &self.answers
+    }
+
+    /// Why some verdict is unknown, if any is.
+    pub fn stopped(&self) -> Option<Stop> {
+        self.stopped
+    }
+
+    /// How long the check took.
+    pub fn elapsed(&self) -> Duration {
+        self.elapsed
+    }
+}

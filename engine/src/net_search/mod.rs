@@ -1,0 +1,262 @@
+//! Runs the one search on a net: packs it, and between runs widens the layout or finds a pump.
+
+pub(crate) mod pump;
+mod widen;
+
+use stampede_storage::{Link, OutOfMemory, StateTable, Trail};
+
+use self::widen::Remedy;
+use crate::packed::{self, Fields, Hints, Layout, Rules, SparseKernel, TableKernel};
+use crate::property::Target;
+use crate::search::{Exit, Front, Space, Visitor, Watch};
+use crate::structure::{Fuel, Structure};
+use crate::tuning::Kernel;
+use crate::{Pump, SearchError, Stop};
+
+/// The states after which a net that is not proven bounded is first searched for a pump.
+const FIRST_PUMP_SEARCH: u64 = 1024;
+/// The frontier states that are weighed, and the richest of them whose paths are searched.
+const PUMP_SAMPLE: usize = 4096;
+const PUMP_PATHS: usize = 4;
+/// About what the structure and the layout hold for each place.
+const PLACE_BYTES: usize = 320;
+/// The share of the memory that a trail may take if only pumps need it.
+const TRAIL_SHARE: usize = 8;
+/// The states that widening may move, beyond twice those found, before it stops being thrifty.
+const FREE_MOVES: u64 = 1 << 20;
+
+/// What is asked of the markings. Its visitors are made anew for each run and layout.
+pub(crate) trait Analysis {
+    type Visitor<'l>: Visitor
+    where
+        Self: 'l;
+
+    /// Whether the visitors read paths from the trail.
+    const NEEDS_TRAIL: bool;
+
+    fn visitors<'l>(&'l self, layout: &'l Layout, workers: usize) -> Vec<Self::Visitor<'l>>;
+
+    fn gather(&self, _visitors: Vec<Self::Visitor<'_>>) {}
+
+    /// Fire only a stubborn set for this target.
+    fn stubborn_for(&self) -> Option<&Target> {
+        None
+    }
+}
+
+#[derive(Debug)]
+pub(crate) enum Ending {
+    /// Every marking was visited.
+    Complete,
+    /// A visitor has seen enough.
+    Satisfied,
+    /// The time slice is over. The search can be run again.
+    Suspended,
+    /// The net is unbounded. The search can be run again, and then seeks no other pump.
+    Pumps(Pump),
+}
+
+/// Why the search cannot go on.
+#[derive(Debug)]
+pub(crate) enum Halt {
+    Stopped(Stop),
+    Failed(SearchError),
+}
+
+impl From<Stop> for Halt {
+    fn from(stop: Stop) -> Self {
+        Self::Stopped(stop)
+    }
+}
+
+impl From<OutOfMemory> for Halt {
+    fn from(_: OutOfMemory) -> Self {
+        Self::Stopped(Stop::Memory)
+    }
+}
+
+pub(crate) struct NetSearch<'a> {
+    structure: &'a Structure<'a>,
+    layout: Layout,
+    /// `None` before the start, and before a fresh start.
+    pub(crate) front: Option<Front<StateTable>>,
+    pub(crate) seeks_pump: bool,
+    stopped: Option<Stop>,
+    /// The number of states at the last search for a pump.
+    pump_searched_at: u64,
+    /// What widening has cost since all fields were last widened, in states moved.
+    moves: u64,
+}
+
+impl<'a> NetSearch<'a> {
+    pub(crate) fn new(structure: &'a Structure<'a>, watch: &Watch<'_>) -> Self {
+        let fields = Fields::choose(structure, Hints::Use);
+        let layout =
+            Layout::plan(structure, fields, &watch.options.tuning, &|| watch.check().is_err());
+        Self {
+            structure,
+            layout,
+            front: None,
+            seeks_pump: true,
+            stopped: None,
+            pump_searched_at: 0,
+            moves: 0,
+        }
+    }
+
+    pub(crate) fn run(
+        &mut self,
+        analysis: &impl Analysis,
+        watch: &Watch<'_>,
+    ) -> Result<Ending, Halt> {
+        let (structure, tuning) = (self.structure, &watch.options.tuning);
+        loop {
+            self.stopped.map_or_else(|| watch.check(), Err)?;
+            let (layout, account) = (&self.layout, watch.budget.account());
+            let rules = Rules::compile(structure, layout);
+            account.charge(
+                rules.bytes() + structure.net.places.len() * (PLACE_BYTES + 32 * watch.workers),
+            )?;
+            let kernel = packed::choose_kernel(structure, layout, tuning, watch.budget.free());
+            let ending = match (kernel, analysis.stubborn_for()) {
+                (Kernel::Tables, None) => {
+                    account.charge(2 * TableKernel::bytes(layout, rules.0.len()))?;
+                    self.search(
+                        &TableKernel::new(structure, layout, &rules, tuning),
+                        analysis,
+                        watch,
+                    )?
+                }
+                (_, target) => {
+                    let kernel = SparseKernel::new(structure, layout, &rules, tuning, target);
+                    self.search(&kernel, analysis, watch)?
+                }
+            };
+            match ending {
+                Some(ending) => return Ok(ending),
+                None => self.make_room(&rules, watch)?,
+            }
+        }
+    }
+
+    fn may_be_unbounded(&self) -> bool {
+        self.seeks_pump && self.layout.fields.list.iter().any(|field| field.is_guessed_counter())
+    }
+
+    fn start(&self, needs_trail: bool, watch: &Watch<'_>) -> Result<Front<StateTable>, Halt> {
+        let (layout, budget) = (&self.layout, &watch.budget);
+        let initial = layout.pack(&self.structure.net.initial_marking());
+        let mut front =
+            Front::start(layout.key_words, layout.state_words, |add| add(&initial), watch)?;
+        if needs_trail {
+            front.trail = Some(Trail::new(budget.limit(), budget)?);
+        } else if self.may_be_unbounded() {
+            front.trail = Trail::new(budget.limit() / TRAIL_SHARE, budget).ok();
+        }
+        Ok(front)
+    }
+
+    /// Returns `None` when the layout overflows.
+    fn search<A: Analysis>(
+        &mut self,
+        kernel: &impl Space,
+        analysis: &A,
+        watch: &Watch<'_>,
+    ) -> Result<Option<Ending>, Halt> {
+        loop {
+            let seeks_pump = self.may_be_unbounded();
+            let front = match &mut self.front {
+                Some(front) => front,
+                None => self.front.insert(self.start(A::NEEDS_TRAIL, watch)?),
+            };
+            let next_pump_search = self.pump_searched_at.saturating_mul(4).max(FIRST_PUMP_SEARCH);
+            let pause_at = if seeks_pump { next_pump_search } else { u64::MAX };
+            let mut visitors = analysis.visitors(&self.layout, watch.workers);
+            let exit = front.run(kernel, &mut visitors, watch, pause_at);
+            analysis.gather(visitors);
+            let exit = exit.map_err(|error| Halt::Failed(SearchError::Threads(error)))?;
+            let states = front.tally.states;
+            let is_due = match exit {
+                Exit::Overflow => states >= 2 * self.pump_searched_at,
+                Exit::Paused | Exit::Stopped(Stop::Memory | Stop::Time) => true,
+                _ => false,
+            };
+            if let Exit::Stopped(stop) = exit {
+                self.stopped = Some(stop);
+            }
+            if seeks_pump && is_due {
+                self.pump_searched_at = states;
+                if let Some(pump) = self.find_pump(watch) {
+                    self.seeks_pump = false;
+                    return Ok(Some(Ending::Pumps(pump)));
+                }
+            }
+            return match exit {
+                Exit::Complete => Ok(Some(Ending::Complete)),
+                Exit::Satisfied => Ok(Some(Ending::Satisfied)),
+                Exit::Suspended => Ok(Some(Ending::Suspended)),
+                Exit::Overflow => Ok(None),
+                Exit::Stopped(stop) => Err(stop.into()),
+                Exit::Paused => continue,
+            };
+        }
+    }
+
+    /// Searches the paths to the frontier states with the most tokens in places without a bound.
+    fn find_pump(&self, watch: &Watch<'_>) -> Option<Pump> {
+        let (front, words) = (self.front.as_ref()?, self.layout.state_words);
+        let trail = front.trail.as_ref()?;
+        let guessed = self.layout.fields.list.iter().zip(&self.layout.bits);
+        let guessed: Vec<_> =
+            guessed.filter(|it| it.0.is_guessed_counter()).map(|it| *it.1).collect();
+        let chunks = front.current.iter().chain(&front.next);
+        let stride = (front.tally.frontier() as usize).div_ceil(PUMP_SAMPLE).max(1);
+        let sample =
+            chunks.step_by(stride).flat_map(|chunk| chunk.records().chunks_exact(words + 1));
+        let weigh = |record: &[u64]| {
+            (guessed.iter().map(|bits| u128::from(bits.read(record))).sum::<u128>(), record[words])
+        };
+        let mut sample: Vec<_> = sample.map(weigh).collect();
+        // After an overflow, the first state is one that overflowed.
+        let first = sample.first().copied();
+        sample.sort_by_key(|&(tokens, _)| std::cmp::Reverse(tokens));
+
+        // Small against the search so far. One path is always searched, however long.
+        let must_stop = || watch.check().is_err();
+        let fuel = &mut Fuel::new(
+            FIRST_PUMP_SEARCH as usize * 8 + front.tally.states as usize / 64,
+            &must_stop,
+        );
+        for (_, link) in sample.into_iter().take(PUMP_PATHS).chain(first) {
+            let path = self.structure.path_to(Link(link), trail)?;
+            let pump = pump::find(self.structure.net, &path, &|_, _| true, fuel);
+            if pump.is_some() || !fuel.burn(0) {
+                return pump;
+            }
+        }
+        None
+    }
+
+    /// Changes the layout so that the states that overflowed can be expanded.
+    fn make_room(&mut self, rules: &Rules, watch: &Watch<'_>) -> Result<(), Halt> {
+        let structure = self.structure;
+        let front = self.front.as_mut().expect("only a search overflows");
+        self.moves += front.tally.states + (front.store.slots() / 32 + rules.bytes() / 64) as u64;
+        let widen_all = self.moves > 2 * front.tally.states + FREE_MOVES;
+        self.moves = if widen_all { 0 } else { self.moves };
+        let remedy = widen::remedy(structure, &self.layout, rules, &front.current, widen_all);
+        let (fields, can_go_on) = match remedy.map_err(Halt::Failed)? {
+            Remedy::Widen(fields) => (fields, true),
+            Remedy::DropHints => (Fields::choose(structure, Hints::Ignore), false),
+        };
+        let layout =
+            Layout::plan(structure, fields, &watch.options.tuning, &|| watch.check().is_err());
+        match can_go_on.then(|| packed::repack(front, &self.layout, &layout, watch)) {
+            Some(Ok(())) => {}
+            Some(Err(Stop::Memory)) | None => self.front = None,
+            Some(Err(stop)) => return Err(stop.into()),
+        }
+        self.layout = layout;
+        Ok(())
+    }
+}

@@ -1,0 +1,172 @@
+//! Questions about the markings of a net, as users put them.
+
+mod circuit;
+mod goal;
+
+pub(crate) use circuit::{Circuit, Gate, NodeId};
+pub(crate) use goal::{Atom, Goal, Target, Terms};
+
+use crate::{Net, PlaceId, TransitionId};
+
+/// A weighted sum of the tokens in some places.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[must_use]
+pub struct Sum(Vec<(PlaceId, i32)>);
+
+impl Sum {
+    /// The tokens in these places together.
+    pub fn of(places: impl IntoIterator<Item = PlaceId>) -> Self {
+        Self(places.into_iter().map(|place| (place, 1)).collect())
+    }
+
+    /// This sum plus `weight` times the tokens in `place`.
+    pub fn plus(mut self, weight: i32, place: PlaceId) -> Self {
+        self.0.push((place, weight));
+        self
+    }
+
+    /// The sum is `least` or more.
+    pub fn at_least(self, least: i128) -> Predicate {
+        Predicate(Form::Between(self, least, i128::MAX))
+    }
+
+    /// The sum is `most` or less.
+    pub fn at_most(self, most: i128) -> Predicate {
+        Predicate(Form::Between(self, i128::MIN, most))
+    }
+
+    /// The sum is `value`.
+    pub fn equals(self, value: i128) -> Predicate {
+        Predicate(Form::Between(self, value, value))
+    }
+
+    /// The value in a marking, which has the tokens of each place by its index.
+    pub fn value(&self, marking: &[u64]) -> i128 {
+        self.0
+            .iter()
+            .map(|&(place, weight)| i128::from(weight) * i128::from(marking[place.index()]))
+            .sum()
+    }
+
+    pub(crate) fn terms(&self) -> Terms {
+        goal::merged(self.0.iter().map(|&(place, weight)| (place, weight.into())).collect())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Form {
+    Between(Sum, i128, i128),
+    Fireable(TransitionId),
+    Deadlock,
+    Not(Box<Predicate>),
+    All(Vec<Predicate>),
+    Any(Vec<Predicate>),
+}
+
+/// A condition on one marking. `!` negates it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Predicate(Form);
+
+impl Predicate {
+    /// The transition is enabled.
+    pub fn fireable(transition: TransitionId) -> Self {
+        Self(Form::Fireable(transition))
+    }
+
+    /// No transition is enabled.
+    pub fn deadlock() -> Self {
+        Self(Form::Deadlock)
+    }
+
+    /// Each of them holds. Of none, this is true.
+    pub fn all(parts: impl IntoIterator<Item = Self>) -> Self {
+        Self(Form::All(parts.into_iter().collect()))
+    }
+
+    /// At least one of them holds. Of none, this is false.
+    pub fn any(parts: impl IntoIterator<Item = Self>) -> Self {
+        Self(Form::Any(parts.into_iter().collect()))
+    }
+
+    /// Evaluates it by the definitions. `marking` has the tokens of each place by its index.
+    pub fn holds(&self, net: &Net, marking: &[u64]) -> bool {
+        match &self.0 {
+            Form::Between(sum, least, most) => (*least..=*most).contains(&sum.value(marking)),
+            Form::Fireable(transition) => net.transitions[transition.index()].is_enabled(marking),
+            Form::Deadlock => !net.transitions.iter().any(|it| it.is_enabled(marking)),
+            Form::Not(inner) => !inner.holds(net, marking),
+            Form::All(parts) => parts.iter().all(|part| part.holds(net, marking)),
+            Form::Any(parts) => parts.iter().any(|part| part.holds(net, marking)),
+        }
+    }
+
+    /// The markings in which this is `wanted`.
+    pub(crate) fn target(&self, net: &Net, wanted: bool) -> Target {
+        match &self.0 {
+            Form::Not(inner) => inner.target(net, !wanted),
+            Form::Deadlock if wanted => Target::Deadlock,
+            _ => Target::Marking(self.goal(net, wanted)),
+        }
+    }
+
+    fn goal(&self, net: &Net, wanted: bool) -> Goal {
+        let goals = |parts: &[Self]| parts.iter().map(|part| part.goal(net, wanted)).collect();
+        let if_wanted = |goal: Goal| if wanted { goal } else { goal.negated() };
+        match &self.0 {
+            Form::Between(sum, least, most) => if_wanted(Goal::between(sum.terms(), *least, *most)),
+            Form::Fireable(transition) => {
+                if_wanted(Goal::enabled(&net.transitions[transition.index()]))
+            }
+            Form::Deadlock => if_wanted(Goal::deadlock(net)),
+            Form::Not(inner) => inner.goal(net, !wanted),
+            Form::All(parts) => Goal::join(wanted, goals(parts)),
+            Form::Any(parts) => Goal::join(!wanted, goals(parts)),
+        }
+    }
+}
+
+impl std::ops::Not for Predicate {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        match self.0 {
+            Form::Not(inner) => *inner,
+            form => Self(Form::Not(Box::new(Self(form)))),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Question {
+    Always(Predicate),
+    Reachable(Predicate),
+    Bound(Sum),
+}
+
+/// A question about all the reachable markings of a net.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Property(pub(crate) Question);
+
+impl Property {
+    /// Every reachable marking satisfies `invariant`. A violation comes with a trace.
+    pub fn always(invariant: Predicate) -> Self {
+        Self(Question::Always(invariant))
+    }
+
+    /// No reachable marking satisfies `error`. A violation comes with a trace.
+    pub fn never(error: Predicate) -> Self {
+        Self::always(!error)
+    }
+
+    /// Some reachable marking satisfies `goal`. If it holds, it comes with a trace.
+    pub fn reachable(goal: Predicate) -> Self {
+        Self(Question::Reachable(goal))
+    }
+
+    /// Asks for the greatest value of `sum` in a reachable marking.
+    pub fn bound(sum: Sum) -> Self {
+        Self(Question::Bound(sum))
+    }
+}

@@ -1,0 +1,138 @@
+//! Shrinks a net while keeping whether one target is reachable.
+//!
+//! Each transition of the result stands for a sequence of the original's, so every run of the
+//! small net is a run of the large one. The rules follow Berthelot's, as refined for reachability
+//! by Jensen, Nielsen, Oestergaard and Srba, and by Thierry-Mieg.
+
+mod agglomerate;
+mod cone;
+mod redundancy;
+
+use crate::net::{Effect, Touch};
+use crate::property::{Goal, Target};
+use crate::structure::{Structure, liveness};
+use crate::stubborn::Roles;
+use crate::{Net, PlaceId, TransitionId};
+
+pub(crate) struct Reduced {
+    pub(crate) net: Net,
+    pub(crate) target: Target,
+    /// For each transition, the original ones that it stands for.
+    origins: Vec<Vec<TransitionId>>,
+}
+
+impl Reduced {
+    pub(crate) fn identity(net: &Net, target: Target) -> Self {
+        Self {
+            net: net.without_names(),
+            target,
+            origins: net.transitions().map(|id| vec![id]).collect(),
+        }
+    }
+
+    /// Applies the rules until none changes anything, or `must_stop`.
+    pub(crate) fn new(
+        structure: &Structure<'_>,
+        target: Target,
+        must_stop: &dyn Fn() -> bool,
+    ) -> Self {
+        let mut reduced = Self::identity(structure.net, target);
+        let within_bounds =
+            |touch: &Touch| structure.bounds[touch.place.index()].is_none_or(|it| touch.min <= it);
+        let may_fire =
+            structure.net.transitions.iter().map(|it| it.touches.iter().all(within_bounds));
+        reduced.keep_transitions(&may_fire.collect::<Vec<_>>());
+        loop {
+            let size = reduced.size();
+            reduced.drop_dead_and_constant();
+            reduced.keep_cone();
+            reduced.drop_redundant_places();
+            reduced.drop_redundant_transitions();
+            reduced.agglomerate();
+            if reduced.size() == size || must_stop() {
+                reduced.net.arcs = reduced.size().2;
+                return reduced;
+            }
+        }
+    }
+
+    /// The run of the original net that these steps stand for.
+    pub(crate) fn expand(&self, steps: &[TransitionId]) -> Vec<TransitionId> {
+        steps.iter().flat_map(|step| &self.origins[step.index()]).copied().collect()
+    }
+
+    fn size(&self) -> (usize, usize, usize) {
+        let touches = self.net.transitions.iter().map(|it| it.touches.len()).sum();
+        (self.net.places.len(), self.net.transitions.len(), touches)
+    }
+
+    fn roles(&self) -> Roles<'_> {
+        Roles::new(self.net.places.len(), self.net.transitions.iter())
+    }
+
+    /// For each place, whether the target speaks of it.
+    fn observed(&self) -> Vec<bool> {
+        let mut observed = vec![false; self.net.places.len()];
+        if let Target::Marking(goal) = &self.target {
+            goal.for_each_term(&mut |place, _| observed[place.index()] = true);
+        }
+        observed
+    }
+
+    fn keep_transitions(&mut self, keep: &[bool]) {
+        retain(&mut self.net.transitions, keep);
+        retain(&mut self.origins, keep);
+    }
+
+    /// A dropped place that the target speaks of must be constant.
+    fn keep_places(&mut self, keep: &[bool]) {
+        let mut next = (0..).map(PlaceId);
+        let renamed: Vec<_> =
+            keep.iter().map(|&kept| kept.then(|| next.next()).flatten()).collect();
+        let rename = |place: &mut PlaceId| renamed[place.index()].map(|new| *place = new).is_some();
+        if let Target::Marking(goal) = &mut self.target {
+            *goal = goal.map(&mut |atom| {
+                let fixed =
+                    atom.sum(&|it| if keep[it.index()] { 0 } else { self.net.initial_tokens(it) });
+                let mut terms = atom.terms.clone();
+                terms.retain_mut(|term| rename(&mut term.0));
+                Goal::at_least(terms, atom.least - fixed)
+            });
+        }
+        for transition in &mut self.net.transitions {
+            transition.touches.retain_mut(|touch| rename(&mut touch.place) && !is_idle(touch));
+        }
+        self.net.units.iter_mut().for_each(|unit| unit.retain_mut(rename));
+        retain(&mut self.net.places, keep);
+    }
+
+    fn drop_dead_and_constant(&mut self) {
+        let liveness::Liveness { live, may_rise, may_fall } = liveness::analyse(&self.net);
+        let mut is_live = vec![false; self.net.transitions.len()];
+        live.iter().for_each(|id| is_live[id.index()] = true);
+        self.keep_transitions(&is_live);
+        // A guard that holds at the start and whose place never moves against it always holds.
+        for touch in self.net.transitions.iter_mut().flat_map(|it| &mut it.touches) {
+            let (place, initial) =
+                (touch.place.index(), self.net.places[touch.place.index()].initial);
+            if !may_fall[place] && initial >= touch.min {
+                touch.min = 0;
+            }
+            if !may_rise[place] && initial <= touch.max {
+                touch.max = Touch::NO_MAX;
+            }
+        }
+        self.keep_places(
+            &may_rise.iter().zip(may_fall).map(|(rise, fall)| rise | fall).collect::<Vec<_>>(),
+        );
+    }
+}
+
+fn is_idle(touch: &Touch) -> bool {
+    (touch.min, touch.max, touch.effect) == (0, Touch::NO_MAX, Effect::Add(0))
+}
+
+fn retain<T>(items: &mut Vec<T>, keep: &[bool]) {
+    let mut keep = keep.iter();
+    items.retain(|_| keep.next() == Some(&true));
+}

@@ -1,0 +1,70 @@
+//! Cuts the text of properties into tokens.
+
+use logos::Logos;
+
+use super::syntax::{Mistake, Span};
+
+#[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
+#[logos(skip r"[\s\x1a&&[^\n]]+")]
+#[logos(skip(r"(#|//|--)[^\n]*", allow_greedy = true))]
+#[logos(skip r"/\*([^*]|\*+[^*/])*\*+/")]
+pub(super) enum Kind {
+    #[regex(r"[\p{XID_Start}_][\p{XID_Continue}.]*")]
+    #[regex(r"(?i)(next|eventually)!|(until|before)!_?")]
+    #[token("X!")]
+    Word,
+    #[regex(r#""([^"\\]|\\.)*""#)]
+    Quoted,
+    #[regex(r"[0-9]+")]
+    Number,
+    #[regex(r"<->|->|\|->|\|=>|&&|\|\||[<>=!/]=|[-+*<>=!~&|^()\[\]{},;:]")]
+    Symbol,
+    #[token("\n")]
+    LineEnd,
+    End,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Token<'a> {
+    pub(super) kind: Kind,
+    pub(super) text: &'a str,
+    pub(super) span: Span,
+    /// Whether a line ends between the token before and this one.
+    pub(super) starts_line: bool,
+}
+
+/// The last token is [`Kind::End`].
+pub(super) fn tokens(text: &str) -> Result<Vec<Token<'_>>, Mistake> {
+    let (mut tokens, mut starts_line) = (Vec::<Token<'_>>::new(), false);
+    for (kind, span) in Kind::lexer(text).spanned() {
+        match (kind, text[span.start..].chars().next()) {
+            (Ok(Kind::LineEnd), _) => starts_line = true,
+            (Ok(kind), _) => {
+                tokens.push(Token { kind, text: &text[span.clone()], span, starts_line });
+                starts_line = false;
+            }
+            (Err(()), Some('"')) => {
+                return Err((span.start..span.start + 1, "this quote is never closed".into()));
+            }
+            (Err(()), other) => {
+                let other = other.unwrap_or_default();
+                let cause = format!(
+                    "{other:?} has no meaning here; a name that holds it goes in double quotes"
+                );
+                return Err((span.start..span.start + other.len_utf8(), cause));
+            }
+        }
+    }
+    let end = tokens.last().map_or(0, |last| last.span.end);
+    tokens.push(Token { kind: Kind::End, text: "", span: end..end, starts_line });
+    Ok(tokens)
+}
+
+/// The name in a [`Kind::Quoted`] token.
+pub(super) fn unquoted(token: &str) -> String {
+    let mut characters = token[1..token.len() - 1].chars();
+    std::iter::from_fn(|| {
+        characters.next().and_then(|it| if it == '\\' { characters.next() } else { Some(it) })
+    })
+    .collect()
+}

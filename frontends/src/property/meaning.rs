@@ -1,0 +1,258 @@
+//! Turns the tree of a property into a question about a net.
+
+use stampede_engine::{PlaceId, Predicate, Property, Sum};
+
+use super::names::Names;
+use super::syntax::{Expr, Mistake, Node, Operator, Relation};
+use super::{Kind, Query};
+
+/// `<->` and `xor` use each operand twice, so nesting them doubles the size each time.
+const LARGEST: usize = 1 << 21;
+
+pub(super) fn query(name: String, expr: &Expr, names: &Names<'_>) -> Result<Query, Mistake> {
+    if size(expr) > LARGEST {
+        return Err((
+            expr.span.clone(),
+            format!("the property has more than {LARGEST} parts, which is the limit"),
+        ));
+    }
+    let formula = expr.to_string();
+    let mut query = Query {
+        name,
+        formula,
+        kind: Kind::Safety,
+        property: None,
+        witness: None,
+        premise: None,
+        is_about_start: false,
+    };
+    if let Some(parts) = expr.operands_of(Operator::Bound) {
+        let mut linear = Linear::default();
+        parts.iter().try_for_each(|part| linear.add(part, 1, names))?;
+        if linear.constant != 0 {
+            return Err((
+                expr.span.clone(),
+                "bound takes a sum of places, without a constant".into(),
+            ));
+        }
+        (query.kind, query.property) = (Kind::Bound, Some(Property::bound(linear.sum(expr)?)));
+        return Ok(query);
+    }
+    let Some((is_universal, body)) = quantified(expr) else {
+        if !is_temporal(expr) {
+            let start = predicate(expr, names)?;
+            let holds = start.holds(names.net, &names.net.initial_marking());
+            query.property = Some(Property::always(truth(holds)));
+            (query.witness, query.is_about_start) = (Some(!start), true);
+            return Ok(query);
+        }
+        check_names(expr, names)?;
+        return Ok(Query { kind: Kind::Temporal, ..query });
+    };
+    let inner = predicate(&body, names)?;
+    let witness = if is_universal { !inner } else { inner };
+    if witness == Predicate::deadlock() {
+        query.kind = Kind::Deadlock;
+    }
+    if let (true, Some([premise, _])) = (is_universal, body.operands_of(Operator::Implies)) {
+        query.premise = Some((premise.to_string(), predicate(premise, names)?));
+    }
+    let property = if is_universal { Property::never } else { Property::reachable };
+    Ok(Query { property: Some(property(witness.clone())), witness: Some(witness), ..query })
+}
+
+fn size(expr: &Expr) -> usize {
+    let Node::Apply(operator, operands) = &expr.node else { return 1 };
+    let copies = if matches!(operator, Operator::Iff | Operator::Xor) { 2 } else { 1 };
+    operands.iter().map(size).fold(1, usize::saturating_add).saturating_mul(copies)
+}
+
+fn is_temporal(expr: &Expr) -> bool {
+    use Operator::{AllGlobally, Always, ExistsFinally, Never, Temporal};
+    match &expr.node {
+        Node::Apply(Always | Never | AllGlobally | ExistsFinally | Temporal(_), _) => true,
+        Node::Apply(_, operands) => operands.iter().any(is_temporal),
+        _ => false,
+    }
+}
+
+fn check_names(expr: &Expr, names: &Names<'_>) -> Result<(), Mistake> {
+    match &expr.node {
+        Node::Apply(_, operands) if is_temporal(expr) => {
+            operands.iter().try_for_each(|it| check_names(it, names))
+        }
+        _ => predicate(expr, names).map(drop),
+    }
+}
+
+/// If the property says that a condition on one marking holds in all of them (true) or in some
+/// (false), that condition.
+fn quantified(expr: &Expr) -> Option<(bool, Expr)> {
+    let apply = |operator, operands| Expr {
+        node: Node::Apply(operator, operands),
+        span: expr.span.clone(),
+    };
+    let within = |is_universal, inner: &Expr| match is_temporal(inner) {
+        false => Some((is_universal, inner.clone())),
+        true => quantified(inner).filter(|it| it.0 == is_universal),
+    };
+    let Node::Apply(operator, operands) = &expr.node else { return None };
+    match (operator, &operands[..]) {
+        (Operator::Always | Operator::AllGlobally, [inner]) => within(true, inner),
+        (Operator::ExistsFinally, [inner]) => within(false, inner),
+        (Operator::Never, [inner]) if !is_temporal(inner) => {
+            Some((true, apply(Operator::Not, vec![inner.clone()])))
+        }
+        // `not always p` is about every run, so only the branching operators have duals here.
+        (Operator::Not, [inner]) if is_branching(inner) => quantified(inner)
+            .map(|(is_universal, body)| (!is_universal, apply(Operator::Not, vec![body]))),
+        (Operator::And | Operator::Or, _) => {
+            let is_universal = *operator == Operator::And;
+            let part = |it| quantified(it).filter(|it| it.0 == is_universal).map(|it| it.1);
+            Some((
+                is_universal,
+                apply(*operator, operands.iter().map(part).collect::<Option<_>>()?),
+            ))
+        }
+        _ => None,
+    }
+}
+
+fn is_branching(expr: &Expr) -> bool {
+    match &expr.node {
+        Node::Apply(Operator::Not | Operator::And | Operator::Or, operands) => {
+            operands.iter().all(is_branching)
+        }
+        node => matches!(node, Node::Apply(Operator::AllGlobally | Operator::ExistsFinally, _)),
+    }
+}
+
+fn truth(value: bool) -> Predicate {
+    if value { Predicate::all([]) } else { Predicate::any([]) }
+}
+
+fn predicate(expr: &Expr, names: &Names<'_>) -> Result<Predicate, Mistake> {
+    let each = |operands: &[Expr]| {
+        operands.iter().map(|it| predicate(it, names)).collect::<Result<Vec<_>, _>>()
+    };
+    let zero = Expr { node: Node::Number(0), span: expr.span.clone() };
+    let (operator, operands) = match &expr.node {
+        Node::Truth(value) => return Ok(truth(*value)),
+        Node::Deadlock => return Ok(Predicate::deadlock()),
+        Node::Apply(operator, operands) => (*operator, &operands[..]),
+        Node::Name(_) | Node::Number(_) => (Operator::Plus, &[][..]),
+    };
+    Ok(match (operator, operands) {
+        (Operator::Not, [inner]) => !predicate(inner, names)?,
+        (Operator::And, _) => Predicate::all(each(operands)?),
+        (Operator::Or, _) => Predicate::any(each(operands)?),
+        (Operator::Implies, [a, b]) => {
+            Predicate::any([!predicate(a, names)?, predicate(b, names)?])
+        }
+        (Operator::Iff | Operator::Xor, [a, b]) => {
+            let (a, b) = (predicate(a, names)?, predicate(b, names)?);
+            let same =
+                Predicate::any([Predicate::all([a.clone(), b.clone()]), Predicate::all([!a, !b])]);
+            if operator == Operator::Iff { same } else { !same }
+        }
+        (Operator::Fireable, _) => {
+            let fireable = |it: &Expr| match &it.node {
+                Node::Name(name) => {
+                    names.expect_transition(name).map_err(|cause| (it.span.clone(), cause))
+                }
+                _ => Err((it.span.clone(), "expected the name of a transition".into())),
+            };
+            let transitions = operands.iter().map(fireable).collect::<Result<Vec<_>, _>>()?;
+            Predicate::any(transitions.into_iter().map(Predicate::fireable))
+        }
+        (Operator::Compare(relation), [left, right]) => compare(left, relation, right, names)?,
+        (Operator::Plus | Operator::Minus | Operator::Times, _) => {
+            compare(expr, Relation::Unequal, &zero, names)?
+        }
+        _ => {
+            return Err((
+                expr.span.clone(),
+                "bound(...) is a question of its own, and no part of another".into(),
+            ));
+        }
+    })
+}
+
+fn compare(
+    left: &Expr,
+    relation: Relation,
+    right: &Expr,
+    names: &Names<'_>,
+) -> Result<Predicate, Mistake> {
+    let mut linear = Linear::default();
+    linear.add(left, 1, names)?;
+    linear.add(right, -1, names)?;
+    let (sum, value) = (linear.sum(left)?, -linear.constant);
+    Ok(match relation {
+        Relation::Less => !sum.at_least(value),
+        Relation::AtMost => sum.at_most(value),
+        Relation::Equal => sum.equals(value),
+        Relation::Unequal => !sum.equals(value),
+        Relation::AtLeast => sum.at_least(value),
+        Relation::Greater => !sum.at_most(value),
+    })
+}
+
+#[derive(Default)]
+struct Linear {
+    terms: Vec<(PlaceId, i128)>,
+    constant: i128,
+}
+
+impl Linear {
+    fn add(&mut self, expr: &Expr, factor: i128, names: &Names<'_>) -> Result<(), Mistake> {
+        let mistake = |cause: &str| (expr.span.clone(), cause.to_owned());
+        let exact = |value: Option<i128>| {
+            value
+                .filter(|&it| it != i128::MIN)
+                .ok_or_else(|| mistake("this takes more than 127 bits, which is the limit"))
+        };
+        match &expr.node {
+            Node::Number(number) => {
+                self.constant =
+                    exact(exact(number.checked_mul(factor))?.checked_add(self.constant))?
+            }
+            Node::Name(name) => {
+                self.terms.push((names.expect_place(name).map_err(|it| mistake(&it))?, factor))
+            }
+            Node::Apply(Operator::Plus, parts) => {
+                parts.iter().try_for_each(|it| self.add(it, factor, names))?
+            }
+            Node::Apply(Operator::Minus, parts) => {
+                parts.iter().try_for_each(|it| self.add(it, -factor, names))?
+            }
+            Node::Apply(Operator::Times, parts) => {
+                let [mut a, mut b] = [Self::default(), Self::default()];
+                a.add(&parts[0], factor, names)?;
+                b.add(&parts[1], 1, names)?;
+                let (scaled, number) = match (a.terms.is_empty(), b.terms.is_empty()) {
+                    (true, _) => (b, a.constant),
+                    (_, true) => (a, b.constant),
+                    _ => return Err(mistake("a place can be multiplied only by a number")),
+                };
+                self.constant =
+                    exact(exact(scaled.constant.checked_mul(number))?.checked_add(self.constant))?;
+                for (place, weight) in scaled.terms {
+                    self.terms.push((place, exact(weight.checked_mul(number))?));
+                }
+            }
+            _ => return Err(mistake("expected a number of tokens, but this is true or false")),
+        }
+        Ok(())
+    }
+
+    fn sum(&self, expr: &Expr) -> Result<Sum, Mistake> {
+        let sum = self
+            .terms
+            .iter()
+            .try_fold(Sum::default(), |sum, it| Some(sum.plus(it.1.try_into().ok()?, it.0)));
+        sum.ok_or_else(|| {
+            (expr.span.clone(), "a place's factor is above 2^31 - 1, which is the limit".into())
+        })
+    }
+}

@@ -1,0 +1,241 @@
+//! Parses properties by precedence climbing, over the tables of operators in `syntax`.
+
+use super::lexer::{self, Kind, Token};
+use super::names::Names;
+use super::syntax::{self, Expr, Mistake, Node, Operator, Span, Tier};
+use crate::error::quoted;
+
+/// Trees are walked by recursion, so their height is limited.
+const DEEPEST: usize = 200;
+
+pub(super) struct Statement {
+    pub(super) label: Option<String>,
+    pub(super) expr: Expr,
+}
+
+pub(super) struct Parser<'a> {
+    tokens: Vec<Token<'a>>,
+    at: usize,
+    names: &'a Names<'a>,
+    depth: usize,
+}
+
+impl<'a> Parser<'a> {
+    pub(super) fn new(text: &'a str, names: &'a Names<'a>) -> Result<Self, Mistake> {
+        Ok(Self { tokens: lexer::tokens(text)?, at: 0, names, depth: 0 })
+    }
+
+    /// `[label:] [assert] property`, ended by `;` or by the end of a line on which it is whole.
+    pub(super) fn statement(&mut self) -> Result<Option<Statement>, Mistake> {
+        while self.eat(";") {}
+        if self.peek(0).kind == Kind::End {
+            return Ok(None);
+        }
+        let label = (self.peek(1).text == ":").then(|| self.name()).transpose()?;
+        self.at += usize::from(label.is_some());
+        self.at += usize::from(self.is_keyword("assert") && self.starts_operand(1));
+        let expr = self.expression(Tier::Invariance)?;
+        if self.peek(0).kind != Kind::End && !self.peek(0).starts_line && self.peek(0).text != ";" {
+            return Err(self.unexpected("an operator or the end of the property"));
+        }
+        Ok(Some(Statement { label, expr }))
+    }
+
+    fn peek(&self, ahead: usize) -> &Token<'a> {
+        &self.tokens[(self.at + ahead).min(self.tokens.len() - 1)]
+    }
+
+    fn eat(&mut self, symbol: &str) -> bool {
+        let is_there = self.peek(0).text == symbol;
+        self.at += usize::from(is_there);
+        is_there
+    }
+
+    fn span_from(&self, start: usize) -> Span {
+        start..self.tokens[self.at - 1].span.end
+    }
+
+    fn unexpected(&self, expected: &str) -> Mistake {
+        let token = self.peek(0);
+        let cause = match (token.kind, token.text) {
+            (Kind::End, _) => format!("expected {expected}, but the text ends"),
+            (_, "{" | "[") => "sequences, counts and ranges are not read yet; a name with brackets goes in double quotes".into(),
+            (_, text) => format!("expected {expected}, not {}", quoted(text)),
+        };
+        // A word that is no place, just before, is likely a misspelt operator.
+        let before =
+            self.at.checked_sub(1).map(|at| &self.tokens[at]).filter(|it| it.kind == Kind::Word);
+        let suspect =
+            before.filter(|it| self.names.place(it.text).is_none()).into_iter().chain([token]);
+        let hint = suspect.filter(|it| it.kind == Kind::Word).find_map(|word| {
+            let nearest = super::names::nearest(word.text, syntax::keywords())?;
+            (nearest != word.text
+                && strsim::damerau_levenshtein(nearest, word.text) <= 2
+                && word.text.len() > 2)
+                .then(|| format!("; did you mean {nearest} for {}?", word.text))
+        });
+        (token.span.clone(), cause + &hint.unwrap_or_default())
+    }
+
+    /// Lower-case keywords are read in any case, unless a place has just that name.
+    fn is_keyword(&self, keyword: &str) -> bool {
+        let text = self.peek(0).text;
+        text == keyword
+            || (keyword.starts_with(|c: char| c.is_ascii_lowercase())
+                && text.eq_ignore_ascii_case(keyword)
+                && self.names.place(text).is_none())
+    }
+
+    fn starts_operand(&self, ahead: usize) -> bool {
+        let token = self.peek(ahead);
+        let is_infix = syntax::INFIXES.iter().any(|it| it.0.contains(&token.text));
+        let is_word = matches!(token.kind, Kind::Word | Kind::Quoted | Kind::Number);
+        !token.starts_line
+            && !is_infix
+            && (is_word || ["(", "[", "{", "!", "~"].contains(&token.text))
+    }
+
+    /// A place may be named like a prefix operator, such as `F`, where no operand follows it.
+    fn prefix(&self) -> Option<(Operator, Tier)> {
+        if self.names.place(self.peek(0).text).is_some()
+            && self.peek(0).kind == Kind::Word
+            && !self.starts_operand(1)
+        {
+            return None;
+        }
+        let temporal = syntax::TEMPORAL_PREFIXES.iter().find(|it| self.is_keyword(it));
+        self.find(syntax::PREFIXES)
+            .or(temporal.map(|&it| (Operator::Temporal(it), Tier::Occurrence)))
+    }
+
+    fn infix(&self) -> Option<(Operator, Tier)> {
+        let temporal = |&(spellings, tier): &(&[&'static str], Tier)| {
+            spellings
+                .iter()
+                .find(|it| self.is_keyword(it))
+                .map(|&it| (Operator::Temporal(it), tier))
+        };
+        self.find(syntax::INFIXES).or_else(|| syntax::TEMPORAL_INFIXES.iter().find_map(temporal))
+    }
+
+    fn find(&self, table: &[(&[&str], Operator, Tier)]) -> Option<(Operator, Tier)> {
+        table.iter().find(|it| it.0.iter().any(|it| self.is_keyword(it))).map(|it| (it.1, it.2))
+    }
+
+    fn descend(&mut self) -> Result<(), Mistake> {
+        self.depth += 1;
+        let cause =
+            || format!("the property is nested more than {DEEPEST} deep, which is the limit");
+        if self.depth > DEEPEST { Err((self.peek(0).span.clone(), cause())) } else { Ok(()) }
+    }
+
+    /// Takes the operators of `loosest` and tighter tiers.
+    fn expression(&mut self, loosest: Tier) -> Result<Expr, Mistake> {
+        let (start, depth) = (self.peek(0).span.start, self.depth);
+        self.descend()?;
+        let (mut left, mut chain) = (self.operand()?, None);
+        while let Some((mut operator, tier)) = self.infix().filter(|it| it.1 >= loosest) {
+            self.at += 1;
+            // Logical and temporal operators group to the right, the others to the left.
+            let mut right = self.expression(match tier {
+                Tier::Termination => Tier::Or,
+                Tier::Or => Tier::Xor,
+                Tier::Xor => Tier::And,
+                Tier::And => Tier::Not,
+                Tier::Comparison => Tier::Sum,
+                Tier::Sum => Tier::Product,
+                Tier::Product => Tier::Sign,
+                tier => tier,
+            })?;
+            if operator == Operator::Minus {
+                operator = Operator::Plus;
+                right = Expr {
+                    span: right.span.clone(),
+                    node: Node::Apply(Operator::Minus, vec![right]),
+                };
+            }
+            let span = self.span_from(start);
+            match &mut left.node {
+                Node::Apply(Operator::And | Operator::Or | Operator::Plus, operands)
+                    if chain == Some(operator) =>
+                {
+                    operands.push(right);
+                    left.span = span;
+                }
+                _ => {
+                    self.descend()?;
+                    left = Expr { node: Node::Apply(operator, vec![left, right]), span };
+                }
+            }
+            chain = Some(operator);
+        }
+        self.depth = depth;
+        Ok(left)
+    }
+
+    fn operand(&mut self) -> Result<Expr, Mistake> {
+        let Token { kind, text, span, .. } = self.peek(0).clone();
+        let function = syntax::FUNCTIONS
+            .into_iter()
+            .find(|it| self.is_keyword(it.0) && self.peek(1).text == "(");
+        let node = if let Some((operator, tier)) = self.prefix() {
+            self.at += 1;
+            // CTL writes its until in square brackets.
+            let is_bracketed = matches!(operator, Operator::Temporal("A" | "E")) && self.eat("[");
+            let operand = if is_bracketed { self.closed_by("]")? } else { self.expression(tier)? };
+            Node::Apply(operator, vec![operand])
+        } else if let Some((_, function)) = function {
+            self.at += 2;
+            Node::Apply(function, self.arguments(function)?)
+        } else if self.eat("(") {
+            self.closed_by(")")?.node
+        } else if let Some((_, constant)) =
+            syntax::CONSTANTS.into_iter().find(|it| self.is_keyword(it.0))
+        {
+            self.at += 1;
+            constant
+        } else if kind == Kind::Number {
+            self.at += 1;
+            Node::Number(super::number(text).map_err(|cause| (span.clone(), cause))?)
+        } else if self.infix().is_some() && self.names.place(text).is_none() {
+            return Err(self.unexpected("a name, a number or a bracket"));
+        } else {
+            Node::Name(self.name()?)
+        };
+        Ok(Expr { node, span: self.span_from(span.start) })
+    }
+
+    fn closed_by(&mut self, bracket: &str) -> Result<Expr, Mistake> {
+        let inner = self.expression(Tier::Invariance)?;
+        if self.eat(bracket) {
+            Ok(inner)
+        } else {
+            Err(self.unexpected(&format!("an operator or {bracket:?}")))
+        }
+    }
+
+    fn arguments(&mut self, function: Operator) -> Result<Vec<Expr>, Mistake> {
+        let mut arguments = Vec::new();
+        loop {
+            arguments.push(match (function, self.peek(0).span.clone()) {
+                (Operator::Fireable, span) => Expr { node: Node::Name(self.name()?), span },
+                _ => self.expression(Tier::Invariance)?,
+            });
+            if self.eat(")") {
+                return Ok(arguments);
+            } else if !self.eat(",") {
+                return Err(self.unexpected("\",\" or \")\""));
+            }
+        }
+    }
+
+    fn name(&mut self) -> Result<String, Mistake> {
+        let name = match self.peek(0) {
+            Token { kind: Kind::Word, text, .. } => (*text).to_owned(),
+            Token { kind: Kind::Quoted, text, .. } => lexer::unquoted(text),
+            _ => return Err(self.unexpected("a name, a number or a bracket")),
+        };
+        self.at += 1;
+        Ok(name)
+    }
+}

@@ -1,0 +1,62 @@
+//! Reads a saved trace.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+
+use crate::error::{Fault, Line, shortened};
+use crate::{ReadError, text};
+
+/// The value of `format` in every trace file.
+pub const FORMAT: &str = "stampede-trace";
+/// The version that is written. Every version up to it is read.
+pub const VERSION: u32 = 1;
+
+#[derive(Deserialize)]
+struct Heading {
+    format: Option<String>,
+    version: Option<u32>,
+}
+
+/// A run, by the names of its transitions.
+#[derive(Debug, Deserialize)]
+pub struct SavedTrace {
+    /// The property that the run violates or, for `EF`, satisfies.
+    pub formula: Option<String>,
+    /// The transitions, in order.
+    pub steps: Vec<String>,
+    /// For each step, the places that it changes and their tokens afterwards.
+    pub changes: Option<Vec<BTreeMap<String, u64>>>,
+}
+
+/// Reads a trace file of any version so far.
+pub fn read_file(path: &Path) -> Result<SavedTrace, ReadError> {
+    let read = || {
+        let text = text::decode(&text::read_whole(path)?)?;
+        let text = text.trim_end_matches(|it: char| it.is_whitespace() || it == '\x1a');
+        let malformed = |error: serde_json::Error| {
+            Line(error.line().max(1) as u64)
+                .fault(format!("this is not a trace file: {}", shortened(&error.to_string())))
+        };
+        match serde_json::from_str(text).map_err(malformed)? {
+            Heading { format: Some(format), version: Some(1..=VERSION) } if format == FORMAT => {}
+            Heading { format: Some(format), version: Some(version) } if format == FORMAT => {
+                return Err(Line(1).fault(format!(
+                    "the trace has version {version}; this program reads up to {VERSION}"
+                )));
+            }
+            _ => {
+                return Err(Line(1).fault(format!(
+                    "this is not a trace file: it lacks \"format\": {FORMAT:?} or a \"version\""
+                )));
+            }
+        }
+        let trace: SavedTrace = serde_json::from_str(text).map_err(malformed)?;
+        if trace.changes.as_ref().is_some_and(|changes| changes.len() != trace.steps.len()) {
+            return Err(Fault::of_file("the trace has not as many \"changes\" as \"steps\""));
+        }
+        Ok(trace)
+    };
+    read().map_err(|fault| fault.in_file(&path.to_string_lossy()))
+}

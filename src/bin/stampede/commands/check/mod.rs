@@ -1,0 +1,180 @@
+//! `stampede check`
+
+mod report;
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use clap::Args;
+use serde::Serialize;
+use stampede::{Answer, Net, Property, Stop, Verdict};
+use stampede_frontends::property::{self, Names, Query};
+use stampede_frontends::trace;
+
+use self::report::Report;
+use crate::Status;
+use crate::args::{ModelArgs, SearchArgs};
+use crate::failure::Failure;
+use crate::output::{self, Style};
+use crate::run::Run;
+use crate::supervisor::{Job, Outcome, Supervisor};
+
+/// Whether a premise ever holds is looked into for as long as the check took, but at least this.
+const VACUITY_TIME: Duration = Duration::from_secs(1);
+
+#[derive(Debug, Args)]
+pub struct CheckArgs {
+    #[command(flatten)]
+    model: ModelArgs,
+    /// A property, as in 'always (a + b <= 1)'; may be repeated [default: never deadlock]
+    #[arg(short, long = "property", value_name = "PROPERTY", allow_hyphen_values = true)]
+    property: Vec<String>,
+    /// A file of properties: one a line, or the contest's XML
+    #[arg(long, value_name = "FILE")]
+    properties: Vec<PathBuf>,
+    /// Go on until each trace is a shortest one
+    #[arg(long)]
+    shortest: bool,
+    /// Save the first trace, for `replay`
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    #[command(flatten)]
+    search: SearchArgs,
+}
+
+/// One property, and what is known of it so far.
+struct Row {
+    query: Query,
+    answer: Answer,
+    is_vacuous: bool,
+}
+
+/// Shared with the job, so that its answers outlive it if it is abandoned.
+#[derive(Default)]
+struct Findings {
+    net: Option<Arc<Net>>,
+    rows: Vec<Row>,
+}
+
+fn lock(findings: &Mutex<Findings>) -> MutexGuard<'_, Findings> {
+    findings.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
+    let CheckArgs { model, property: mut texts, properties: files, shortest, trace, search } = args;
+    if texts.is_empty() && files.is_empty() {
+        texts.push("never deadlock".to_owned());
+    }
+    let (supervisor, findings) =
+        (Supervisor::start(search)?, Arc::new(Mutex::new(Findings::default())));
+    let (shared, asked) = (Arc::clone(&findings), texts.clone());
+    let outcome = supervisor.run(model, move |job| {
+        let names = Names::of(&job.net);
+        let mut queries: Vec<_> = asked
+            .iter()
+            .map(|it| property::parse_query(&names, it, "-p"))
+            .collect::<Result<_, _>>()?;
+        for file in &files {
+            queries.extend(property::read_queries(&names, file)?);
+        }
+        drop(names);
+        check(job, queries, shortest, &shared)
+    })?;
+    let stopped = match outcome {
+        Outcome::Returned(stopped) => stopped,
+        Outcome::Abandoned(stop, _) => Some(stop),
+    };
+    let findings = lock(&findings);
+    let report = Report::new(&findings, &texts, stopped, &supervisor);
+    // A verdict is worth showing even if its trace cannot be saved. In JSON the error stands alone.
+    let saved = trace.map_or(Ok(()), |path| save_first_trace(&findings, &path, style));
+    if saved.is_ok() || style == Style::Text {
+        style.print(&report)?;
+    }
+    saved.map(|()| report.status())
+}
+
+fn check(
+    job: &Job<'_>,
+    queries: Vec<Query>,
+    shortest: bool,
+    findings: &Mutex<Findings>,
+) -> Result<Option<Stop>, Failure> {
+    let checked =
+        queries.iter().enumerate().filter_map(|(row, query)| Some((row, query.property.clone()?)));
+    let (rows, properties): (Vec<_>, Vec<_>) = checked.unzip();
+    let row = |query| Row { query, answer: Answer::default(), is_vacuous: false };
+    *lock(findings) =
+        Findings { net: Some(Arc::clone(&job.net)), rows: queries.into_iter().map(row).collect() };
+    let record = |index: usize, answer: &Answer| {
+        lock(findings).rows[rows[index]].answer = answer.clone();
+        ControlFlow::Continue(())
+    };
+    let check = job
+        .search()
+        .shortest(shortest)
+        .check_each(&job.net, &properties, record)
+        .map_err(|it| job.failed(it))?;
+    check.answers().iter().enumerate().for_each(|(index, answer)| _ = record(index, answer));
+
+    let premise = |(index, row): (usize, &Row)| {
+        let (_, premise) =
+            row.query.premise.as_ref().filter(|_| row.answer.verdict() == Verdict::Holds)?;
+        Some((index, Property::reachable(premise.clone())))
+    };
+    let (rows, premises): (Vec<_>, Vec<_>) =
+        lock(findings).rows.iter().enumerate().filter_map(premise).unzip();
+    if !premises.is_empty() {
+        // Only a warning depends on it, so it may fail.
+        let search = job.search_within(VACUITY_TIME.max(check.elapsed())).reductions(true);
+        for (row, answer) in rows
+            .into_iter()
+            .zip(search.check(&job.net, &premises).iter().flat_map(|it| it.answers()))
+        {
+            lock(findings).rows[row].is_vacuous = answer.verdict() == Verdict::Violated;
+        }
+    }
+    Ok(check.stopped())
+}
+
+#[derive(Serialize)]
+struct TraceFile<'a, Steps, Changes> {
+    format: &'static str,
+    version: u32,
+    property: &'a str,
+    formula: &'a str,
+    steps: Steps,
+    changes: Changes,
+}
+
+fn save_first_trace(findings: &Findings, path: &Path, style: Style) -> Result<(), Failure> {
+    let first = findings.rows.iter().find_map(|row| Some((&row.query, row.answer.trace()?)));
+    let (Some(net), Some((query, trace))) = (&findings.net, first) else {
+        if style == Style::Text {
+            output::note(&format!("note: there is no trace, so {} is not written", path.display()));
+        }
+        return Ok(());
+    };
+    let run = Run { net, steps: trace.steps() };
+    let (property, formula, steps, changes) =
+        (&query.name, &query.formula, run.names(), run.all_changes());
+    let file = TraceFile {
+        format: trace::FORMAT,
+        version: trace::VERSION,
+        property,
+        formula,
+        steps,
+        changes,
+    };
+    let write = || -> io::Result<()> {
+        let mut out = BufWriter::new(File::create(path)?);
+        serde_json::to_writer(&mut out, &file)?;
+        writeln!(out)?;
+        out.flush()
+    };
+    write().map_err(|error| Failure::Write { file: path.display().to_string(), error })
+}

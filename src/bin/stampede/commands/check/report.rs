@@ -1,0 +1,218 @@
+//! The verdicts of `check`, from which the text, the JSON and the exit status all come.
+
+use std::fmt;
+
+use serde::ser::SerializeStruct;
+use serde::{Serialize, Serializer};
+use stampede::{Answer, Net, Stop, Technique, Trace, Verdict};
+use stampede_frontends::property::Kind;
+
+use super::{Findings, Row};
+use crate::Status;
+use crate::output::{grouped, printable};
+use crate::run::{NamedPump, Run};
+use crate::supervisor::{Supervisor, stop_key};
+
+const STEPS_SHOWN: usize = 200;
+
+#[derive(Serialize)]
+pub struct Report<'a> {
+    results: Vec<Entry<'a>>,
+    complete: bool,
+    stopped: Option<&'static str>,
+    seconds: f64,
+    workers: usize,
+}
+
+#[derive(Default, Serialize)]
+struct Entry<'a> {
+    property: &'a str,
+    formula: Option<&'a str>,
+    kind: &'static str,
+    #[serde(serialize_with = "verdict_key")]
+    verdict: Verdict,
+    value: Option<i128>,
+    trace: Option<NamedTrace<'a>>,
+    technique: Option<&'static str>,
+    at_least: Option<i128>,
+    at_most: Option<i128>,
+    pump: Option<NamedPump<'a>>,
+    /// Why the verdict is unknown.
+    reason: Option<String>,
+    warnings: Vec<String>,
+}
+
+fn verdict_name(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::Holds => "holds",
+        Verdict::Violated => "violated",
+        _ => "unknown",
+    }
+}
+
+fn verdict_key<S: Serializer>(verdict: &Verdict, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(verdict_name(*verdict))
+}
+
+struct NamedTrace<'a>(&'a Net, &'a Trace);
+
+impl Serialize for NamedTrace<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (run, mut fields) =
+            (Run { net: self.0, steps: self.1.steps() }, serializer.serialize_struct("Trace", 4)?);
+        fields.serialize_field("steps", &run.names())?;
+        fields.serialize_field("loop_from", &None::<usize>)?;
+        fields.serialize_field("changes", &run.all_changes())?;
+        fields.serialize_field("shortest", &self.1.is_shortest())?;
+        fields.end()
+    }
+}
+
+impl<'a> Report<'a> {
+    /// `texts` are all that is known of the properties if the run ended before they were read.
+    pub(super) fn new(
+        findings: &'a Findings,
+        texts: &'a [String],
+        stopped: Option<Stop>,
+        supervisor: &Supervisor,
+    ) -> Self {
+        let reason = stopped.map(|stop| supervisor.reason(stop));
+        let unread = |text: &'a String| {
+            let kind = if text == "never deadlock" { "deadlock" } else { "safety" };
+            Entry { property: text, kind, reason: reason.clone(), ..Entry::default() }
+        };
+        let results: Vec<_> = match &findings.net {
+            Some(net) => {
+                findings.rows.iter().map(|row| Entry::of(row, net, reason.as_deref())).collect()
+            }
+            None => texts.iter().map(unread).collect(),
+        };
+        let complete =
+            findings.net.is_some() && results.iter().all(|it| it.verdict != Verdict::Unknown);
+        let stopped = stopped.filter(|_| !complete).map(stop_key);
+        Self {
+            results,
+            complete,
+            stopped,
+            seconds: supervisor.seconds(),
+            workers: supervisor.workers,
+        }
+    }
+
+    pub(super) fn status(&self) -> Status {
+        match (self.count(Verdict::Violated), self.complete) {
+            (1.., _) => Status::Violated,
+            (0, true) => Status::Answered,
+            (0, false) => Status::NoVerdict,
+        }
+    }
+
+    fn count(&self, verdict: Verdict) -> usize {
+        self.results.iter().filter(|it| it.verdict == verdict).count()
+    }
+}
+
+impl<'a> Entry<'a> {
+    fn of(
+        Row { query, answer, is_vacuous }: &'a Row,
+        net: &'a Net,
+        stop_reason: Option<&str>,
+    ) -> Self {
+        let vacuity = query
+            .premise
+            .as_ref()
+            .filter(|_| *is_vacuous)
+            .map(|(premise, _)| format!("it holds vacuously: {premise} is never true"));
+        let start =
+            "it speaks only of the initial marking; `always` or `EF` before it speaks of all";
+        Self {
+            property: &query.name,
+            formula: Some(&query.formula),
+            kind: match query.kind {
+                Kind::Safety => "safety",
+                Kind::Deadlock => "deadlock",
+                Kind::Bound => "bound",
+                Kind::Temporal => "temporal",
+            },
+            verdict: answer.verdict(),
+            value: answer.value(),
+            trace: answer.trace().map(|trace| NamedTrace(net, trace)),
+            technique: answer.technique().map(Technique::name),
+            at_least: answer.at_least(),
+            at_most: answer.at_most(),
+            pump: answer.pump().map(|pump| NamedPump(net, pump)),
+            reason: why_unknown(query.kind, answer, stop_reason).map(str::to_owned),
+            warnings: vacuity
+                .into_iter()
+                .chain(query.is_about_start.then(|| start.to_owned()))
+                .collect(),
+        }
+    }
+}
+
+fn why_unknown<'a>(kind: Kind, answer: &Answer, stop_reason: Option<&'a str>) -> Option<&'a str> {
+    match (answer.verdict(), kind, answer.pump()) {
+        (Verdict::Unknown, Kind::Temporal, _) => {
+            Some("only always, never, AG and EF of a condition on one marking are checked")
+        }
+        (Verdict::Unknown, _, Some(_)) => Some("the sum has no bound"),
+        (Verdict::Unknown, ..) => stop_reason,
+        _ => None,
+    }
+}
+
+impl fmt::Display for Entry<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let headline = match (self.value, &self.pump) {
+            (Some(value), _) => format!("bound {value}"),
+            (_, Some(_)) => "unbounded".to_owned(),
+            _ => verdict_name(self.verdict).to_owned(),
+        };
+        writeln!(out, "{headline:9} {}", printable(self.property))?;
+        if let Some(formula) = self.formula.filter(|&formula| formula != self.property) {
+            writeln!(out, "  read as {}", printable(formula))?;
+        }
+        self.warnings
+            .iter()
+            .try_for_each(|warning| writeln!(out, "  warning: {}", printable(warning)))?;
+        match (self.technique, &self.trace, &self.pump) {
+            (Some(technique), Some(NamedTrace(net, trace)), _) => {
+                let (count, shortest) = (trace.steps().len() as u64, trace.is_shortest());
+                let steps = format!("{} step{}", grouped(count), if count == 1 { "" } else { "s" });
+                writeln!(
+                    out,
+                    "  by {technique}, in {steps}{}",
+                    if shortest { ", the fewest" } else { "" }
+                )?;
+                Run { net, steps: trace.steps() }.write(out, STEPS_SHOWN)
+            }
+            (Some(technique), _, Some(pump)) => write!(out, "  by {technique}. {pump}"),
+            (Some(technique), ..) => writeln!(out, "  by {technique}"),
+            (None, ..) => {
+                let sides = [("at least", self.at_least), ("at most", self.at_most)];
+                let sides: String = sides
+                    .iter()
+                    .filter_map(|(side, it)| Some(format!("; {side} {}", (*it)?)))
+                    .collect();
+                writeln!(out, "  {}{sides}", self.reason.as_deref().unwrap_or_default())
+            }
+        }
+    }
+}
+
+impl fmt::Display for Report<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.results.iter().try_for_each(|entry| write!(out, "{entry}"))?;
+        let [holds, violated, unknown] =
+            [Verdict::Holds, Verdict::Violated, Verdict::Unknown].map(|it| self.count(it));
+        let partial = self
+            .stopped
+            .map(|stop| format!(" Partial result, stopped: {stop}."))
+            .unwrap_or_default();
+        writeln!(
+            out,
+            "\n{holds} hold, {violated} violated, {unknown} unknown, in {:.3} s.{partial}",
+            self.seconds
+        )
+    }
+}

@@ -1,0 +1,153 @@
+//! The contest's examinations, as searches and checks.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use stampede::{Answer, Net, PlaceId, Predicate, Property, Stop, Sum, Technique, Verdict};
+use stampede_frontends::property::{self, Names};
+
+use super::{Line, Sheet};
+use crate::failure::Failure;
+use crate::supervisor::Job;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Examination {
+    StateSpace,
+    /// Its questions are in the file of its name.
+    Formulas,
+    /// One question, whose answer is `if_all_hold` unless one of some properties is violated.
+    Global {
+        properties: fn(&Net) -> Vec<Property>,
+        if_all_hold: bool,
+    },
+    NotTaken,
+}
+
+const fn global(properties: fn(&Net) -> Vec<Property>, if_all_hold: bool) -> Examination {
+    Examination::Global { properties, if_all_hold }
+}
+
+pub const ALL: [(&str, Examination); 13] = [
+    ("StateSpace", Examination::StateSpace),
+    ("ReachabilityCardinality", Examination::Formulas),
+    ("ReachabilityFireability", Examination::Formulas),
+    ("UpperBounds", Examination::Formulas),
+    ("ReachabilityDeadlock", global(|_| vec![Property::reachable(Predicate::deadlock())], true)),
+    ("OneSafe", global(one_safe, true)),
+    ("QuasiLiveness", global(each_transition_fires, true)),
+    ("StableMarking", global(each_place_changes, false)),
+    ("Liveness", Examination::NotTaken),
+    ("CTLCardinality", Examination::NotTaken),
+    ("CTLFireability", Examination::NotTaken),
+    ("LTLCardinality", Examination::NotTaken),
+    ("LTLFireability", Examination::NotTaken),
+];
+
+fn one_safe(net: &Net) -> Vec<Property> {
+    vec![Property::always(Predicate::all(net.places().map(|place| Sum::of([place]).at_most(1))))]
+}
+
+fn each_transition_fires(net: &Net) -> Vec<Property> {
+    net.transitions()
+        .map(|transition| Property::reachable(Predicate::fireable(transition)))
+        .collect()
+}
+
+fn each_place_changes(net: &Net) -> Vec<Property> {
+    let differs = |place: PlaceId| !Sum::of([place]).equals(net.initial_tokens(place).into());
+    net.places().map(differs).map(Property::reachable).collect()
+}
+
+/// Returns why some question is left unanswered.
+pub fn take(
+    name: &str,
+    examination: Examination,
+    folder: &Path,
+    job: &Job<'_>,
+    sheet: &Sheet,
+) -> Result<Option<Stop>, Failure> {
+    match examination {
+        Examination::StateSpace => state_space(job, sheet),
+        Examination::Formulas => formulas(&folder.join(format!("{name}.xml")), job, sheet),
+        Examination::Global { properties, if_all_hold } => {
+            let (mut techniques, mut is_refuted) = (Vec::new(), false);
+            let note = |_, answer: &Answer| {
+                is_refuted = answer.verdict() == Verdict::Violated;
+                if is_refuted {
+                    sheet.write(formula_line(name, truth(!if_all_hold), answer.technique()));
+                    return ControlFlow::Break(());
+                }
+                techniques.extend(answer.technique().filter(|it| !techniques.contains(it)));
+                ControlFlow::Continue(())
+            };
+            let check = job
+                .search()
+                .check_each(&job.net, &properties(&job.net), note)
+                .map_err(|it| job.failed(it))?;
+            if !is_refuted && check.stopped().is_none() {
+                sheet.write(formula_line(name, truth(if_all_hold), techniques));
+            }
+            Ok(check.stopped().filter(|_| !is_refuted))
+        }
+        Examination::NotTaken => Ok(None),
+    }
+}
+
+fn truth(value: bool) -> String {
+    if value { "TRUE" } else { "FALSE" }.to_owned()
+}
+
+fn formula_line(
+    question: &str,
+    answer: String,
+    techniques: impl IntoIterator<Item = Technique>,
+) -> Line {
+    let mut techniques: Vec<_> =
+        techniques.into_iter().map(|it| it.name().to_uppercase().replace('-', "_")).collect();
+    techniques.extend(techniques.is_empty().then(|| "TOPOLOGICAL".to_owned()));
+    Line { keyword: "FORMULA", question: question.to_owned(), answer, techniques }
+}
+
+fn formulas(file: &Path, job: &Job<'_>, sheet: &Sheet) -> Result<Option<Stop>, Failure> {
+    let queries = property::read_queries(&Names::of(&job.net), file)?;
+    let (ids, properties): (Vec<_>, Vec<_>) =
+        queries.into_iter().filter_map(|it| Some((it.name, it.property?))).unzip();
+    let write = |index: usize, answer: &Answer| {
+        let text = match (answer.value(), answer.pump()) {
+            (Some(value), _) => value.to_string(),
+            (_, Some(_)) => "inf".to_owned(),
+            _ => truth(answer.verdict() == Verdict::Holds),
+        };
+        sheet.write(formula_line(&ids[index], text, answer.technique()));
+        ControlFlow::Continue(())
+    };
+    let check =
+        job.search().check_each(&job.net, &properties, write).map_err(|it| job.failed(it))?;
+    Ok(check.stopped().filter(|_| check.answers().iter().any(|it| it.technique().is_none())))
+}
+
+fn state_space(job: &Job<'_>, sheet: &Sheet) -> Result<Option<Stop>, Failure> {
+    let found = job.search().explore(&*job.net).map_err(|it| job.failed(it))?;
+    let processing =
+        if found.workers() == 1 { "SEQUENTIAL_PROCESSING" } else { "PARALLEL_PROCESSING" };
+    for (question, count) in [
+        ("STATES", found.states().into()),
+        ("TRANSITIONS", found.transitions().into()),
+        ("MAX_TOKEN_IN_PLACE", found.max_tokens_in_place().unwrap_or_default().into()),
+        ("MAX_TOKEN_PER_MARKING", found.max_tokens_in_marking().unwrap_or_default()),
+    ] {
+        let answer = match found.stopped() {
+            None => count.to_string(),
+            Some(Stop::Unbounded) => "+inf".to_owned(),
+            stopped => return Ok(stopped),
+        };
+        let techniques = ["EXPLICIT", processing].map(str::to_owned).into();
+        sheet.write(Line {
+            keyword: "STATE_SPACE",
+            question: question.to_owned(),
+            answer,
+            techniques,
+        });
+    }
+    Ok(None)
+}

@@ -1,0 +1,135 @@
+//! A run of a net, shown in the net's own names. Nothing is kept for each step: a run can be long.
+
+use std::fmt;
+
+use serde::ser::{SerializeMap, SerializeStruct};
+use serde::{Serialize, Serializer};
+use stampede::{Net, PlaceId, Pump, TransitionId};
+
+use crate::output::{grouped, printable};
+
+/// A list in a text report shows this many steps. The JSON has them all.
+const STEPS_LISTED: usize = 60;
+
+/// Steps that can fire one after another from the initial marking.
+#[derive(Clone, Copy)]
+pub struct Run<'a> {
+    pub net: &'a Net,
+    pub steps: &'a [TransitionId],
+}
+
+/// What one step does: each changed place, with its tokens before and after.
+pub struct Changes<'a> {
+    net: &'a Net,
+    places: Vec<(PlaceId, u64, u64)>,
+}
+
+impl<'a> Run<'a> {
+    pub fn names(self) -> impl Serialize {
+        Sequence(move || self.steps.iter().map(move |&step| self.net.transition_name(step)))
+    }
+
+    pub fn all_changes(self) -> impl Serialize {
+        Sequence(move || self.changes())
+    }
+
+    pub fn changes(self) -> impl Iterator<Item = Changes<'a>> {
+        let (net, mut marking) = (self.net, self.net.initial_marking());
+        self.steps.iter().map(move |&step| {
+            let mut places: Vec<_> =
+                net.places_of(step).map(|it| (it, marking[it.index()], 0)).collect();
+            net.fire(&mut marking, step).expect("a run is replayed before it is shown");
+            places.iter_mut().for_each(|it| it.2 = marking[it.0.index()]);
+            places.retain(|(_, before, after)| before != after);
+            Changes { net, places }
+        })
+    }
+
+    /// One line a step. Of more than `most` steps, the middle is left out.
+    pub fn write(self, out: &mut fmt::Formatter<'_>, most: usize) -> fmt::Result {
+        let (count, digits) = (self.steps.len(), self.steps.len().to_string().len());
+        let left_out = most / 2..if count > most { count - most / 2 } else { 0 };
+        let name = |index: usize| printable(self.net.transition_name(self.steps[index]));
+        let shown = (0..count).filter(|index| !left_out.contains(index));
+        let width = shown.map(|index| name(index).chars().count()).max().unwrap_or(0).min(40);
+        for (index, changes) in self.changes().enumerate() {
+            if !left_out.contains(&index) {
+                writeln!(out, "  {:digits$}. {:width$}  {changes}", index + 1, name(index))?;
+            } else if index == left_out.start {
+                writeln!(
+                    out,
+                    "  ... {} more steps, which --trace and --json give",
+                    grouped(left_out.len() as u64)
+                )?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Changes<'_> {
+    /// Each place's name, and its tokens afterwards.
+    pub fn named(&self) -> impl Iterator<Item = (&str, u64)> {
+        self.places.iter().map(|&(place, _, after)| (self.net.place_name(place), after))
+    }
+}
+
+impl Serialize for Changes<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(Some(self.places.len()))?;
+        self.named().try_for_each(|(place, tokens)| map.serialize_entry(place, &tokens))?;
+        map.end()
+    }
+}
+
+impl fmt::Display for Changes<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (index, &(place, before, after)) in self.places.iter().enumerate() {
+            let comma = if index == 0 { "" } else { ", " };
+            write!(out, "{comma}{} {before} -> {after}", printable(self.net.place_name(place)))?;
+        }
+        if self.places.is_empty() { out.write_str("(no change)") } else { Ok(()) }
+    }
+}
+
+struct Sequence<F>(F);
+
+impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for Sequence<F> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0())
+    }
+}
+
+pub struct NamedPump<'a>(pub &'a Net, pub &'a Pump);
+
+impl Serialize for NamedPump<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (Self(net, pump), mut fields) = (self, serializer.serialize_struct("Pump", 3)?);
+        fields.serialize_field("place", net.place_name(pump.place()))?;
+        fields.serialize_field("prefix", &Run { net, steps: pump.prefix() }.names())?;
+        fields.serialize_field("cycle", &Run { net, steps: pump.cycle() }.names())?;
+        fields.end()
+    }
+}
+
+impl fmt::Display for NamedPump<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(net, pump) = self;
+        writeln!(out, "Place {} grows without end.", printable(net.place_name(pump.place())))?;
+        for (label, steps) in [("first fire: ", pump.prefix()), ("then repeat:", pump.cycle())] {
+            let names: Vec<_> =
+                steps.iter().take(STEPS_LISTED).map(|&it| net.transition_name(it)).collect();
+            let names = printable(&names.join(", "));
+            match steps.len().saturating_sub(STEPS_LISTED) {
+                _ if steps.is_empty() => {}
+                0 => writeln!(out, "  {label} {names}")?,
+                more => writeln!(
+                    out,
+                    "  {label} {names}, and {} more (--json lists all)",
+                    grouped(more as u64)
+                )?,
+            }
+        }
+        Ok(())
+    }
+}
