@@ -7,6 +7,7 @@
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
+use stampede_storage::Account;
 
 use super::Technique;
 use super::board::Board;
@@ -15,7 +16,7 @@ use super::pursuit::{Pursuit, Turn};
 use crate::search::Watch;
 use crate::structure::Structure;
 use crate::walk::{Style, Walker};
-use crate::{SearchError, Stop};
+use crate::{Net, SearchError, Stop};
 
 const FIRST_ROUND: Duration = Duration::from_millis(12);
 const LONGEST_ROUND: Duration = Duration::from_secs(600);
@@ -24,8 +25,14 @@ const GROWTH: u32 = 3;
 const WALK_SHARE: f64 = 0.2;
 /// Less time than this for one question would all go into preparing it.
 const SHORTEST_TURN: Duration = Duration::from_millis(2);
-/// With more open questions than this, their reduced nets are not kept.
-const MOST_KEPT: usize = 32;
+/// With more open questions than this, a round need not get to all of them.
+const MOST_IN_A_ROUND: usize = 32;
+/// Reduced nets are kept from round to round while the nets would have this many parts together.
+const MOST_KEPT_PARTS: usize = 200_000;
+/// About what one worker's walks, reduced nets and solvers take: so much for each place,
+/// transition and arc, and for long paths and deep branchings at most so much more.
+const BYTES_A_PART: usize = 400;
+const WORKING_BYTES: usize = 48 << 20;
 /// Without a time limit, how long the others go on after the last answer, once the full search is
 /// known not to finish.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -121,6 +128,7 @@ impl<'a> Portfolio<'a> {
             self.undecided().into_iter().map(|it| board.aim(it, board.range(it).0)).collect();
         if watch.options.tuning.allows(Technique::RandomWalk) {
             rayon::broadcast(|worker| {
+                let Some(_room) = room_to_work(board.net, watch) else { return };
                 let mut walker =
                     Walker::new(board.net, &aims, Style::Random, seed ^ worker.index() as u64);
                 let started = Instant::now();
@@ -151,12 +159,17 @@ impl<'a> Portfolio<'a> {
             own.chain(extra.map(|&question| (question, Pursuit::default()))).collect();
         let started = Instant::now();
         let take = |(index, (question, pursuit)): (usize, &mut (usize, Pursuit))| {
-            let is_late = open > MOST_KEPT && index >= workers && started.elapsed() > 2 * time;
-            if !is_late && watch.check().is_ok() && board.is_undecided(*question) {
+            let is_late =
+                open > MOST_IN_A_ROUND && index >= workers && started.elapsed() > 2 * time;
+            if !is_late
+                && watch.check().is_ok()
+                && board.is_undecided(*question)
+                && let Some(_room) = room_to_work(board.net, watch)
+            {
                 let seed = seed.wrapping_add(index as u64);
                 pursuit.take(&Turn { board, structure, watch, question: *question, slice, seed });
             }
-            if open > MOST_KEPT || !board.is_undecided(*question) {
+            if open * parts(board.net) > MOST_KEPT_PARTS || !board.is_undecided(*question) {
                 pursuit.rest();
             }
             is_late.then_some(index)
@@ -168,4 +181,14 @@ impl<'a> Portfolio<'a> {
             .take(open)
             .for_each(|(question, pursuit)| self.pursuits[question] = pursuit);
     }
+}
+
+fn parts(net: &Net) -> usize {
+    net.places.len() + net.transitions.len() + net.arcs
+}
+
+/// Counts one worker's memory for as long as the account lives. Without room, it sits the turn out.
+fn room_to_work(net: &Net, watch: &Watch<'_>) -> Option<Account> {
+    let (account, share) = (watch.budget.account(), watch.budget.limit() / 8 / watch.workers);
+    account.charge(parts(net) * BYTES_A_PART + WORKING_BYTES.min(share)).ok().map(|()| account)
 }

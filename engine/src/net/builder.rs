@@ -197,7 +197,7 @@ fn merge(arcs: &[Arc], place: &Place, transition: &str) -> Result<Touch, NetErro
     let effect = if resets { Effect::Set(given) } else { Effect::Add(given as i64 - taken as i64) };
     // A capacity above the limit on tokens can never be met, and must not hide that limit.
     match (place.capacity.filter(|&capacity| capacity <= Net::MAX_TOKENS), effect) {
-        (Some(capacity), _) if given > capacity => (min, max) = (1, 0),
+        (Some(capacity), _) if given > capacity => (min, max) = (min.max(1), 0),
         (Some(capacity), Effect::Add(change @ 1..)) => max = max.min(capacity - change as u64),
         _ => {}
     }

@@ -170,6 +170,11 @@ impl<'a> NetSearch<'a> {
                 None => self.front.insert(self.start(A::NEEDS_TRAIL, watch)?),
             };
             let next_pump_search = self.pump_searched_at.saturating_mul(4).max(FIRST_PUMP_SEARCH);
+            // A full trail has no paths to the frontier, so there is a last search shortly before.
+            let last_chance = (watch.budget.limit() / TRAIL_SHARE / 10) as u64;
+            let is_last = !A::NEEDS_TRAIL
+                && (self.pump_searched_at + 1..next_pump_search).contains(&last_chance);
+            let next_pump_search = if is_last { last_chance } else { next_pump_search };
             let pause_at = if seeks_pump { next_pump_search } else { u64::MAX };
             let mut visitors = analysis.visitors(&self.layout, watch.workers);
             let exit = front.run(kernel, &mut visitors, watch, pause_at);

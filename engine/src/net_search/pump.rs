@@ -37,7 +37,8 @@ impl Pump {
 /// Says of the markings before and after a cycle whether it pumps what is wanted.
 pub(crate) type Wanted<'a> = &'a dyn Fn(&[u64], &[u64]) -> bool;
 
-/// Looks for a pump in a run of `net`. It tries every start while `fuel` lasts, then the middle.
+/// Looks for a pump in a run of `net`. It tries every start while `fuel` lasts, and then always
+/// the middle of what is left.
 pub(crate) fn find(
     net: &Net,
     path: &[TransitionId],
@@ -47,8 +48,11 @@ pub(crate) fn find(
     let start = net.initial_marking();
     let (now, pinned) = (start.clone(), vec![false; start.len()]);
     let mut replay = Replay { net, start, now, pinned, touched: Vec::new() };
+    let mut halfway = path.len() / 2;
     for (at, step) in path.iter().enumerate() {
-        if fuel.burn(path.len() - at) || at == path.len() / 2 {
+        let is_halfway = at == halfway;
+        halfway += if is_halfway { (path.len() - at).div_ceil(2) } else { 0 };
+        if fuel.burn(path.len() - at) || is_halfway {
             if let Some((place, len)) = replay.pump_in(&path[at..], is_wanted) {
                 // The same endless run, with the cycle starting as early as it can.
                 let earlier = (0..at).rev().take_while(|&step| path[step] == path[step + len]);
@@ -59,8 +63,6 @@ pub(crate) fn find(
                     cycle: path[at..][..len].to_vec(),
                 });
             }
-        } else if at > path.len() / 2 {
-            break;
         }
         let transition = &net.transitions[step.index()];
         assert!(transition.is_enabled(&replay.start), "the trail holds a step that cannot fire");

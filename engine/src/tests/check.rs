@@ -273,3 +273,22 @@ fn a_break_ends_the_check() {
         (Some(Stop::Interrupted), vec![(0, Verdict::Holds)])
     );
 }
+
+#[test]
+fn a_transition_that_a_capacity_always_blocks_never_fires() {
+    let arcs = vec![(Kind::Input, 0, 5), (Kind::Output, 0, 3), (Kind::Output, 1, 1)];
+    let net = PlainNet {
+        initial: vec![2, 0],
+        capacities: [(0, 2)].into(),
+        transitions: vec![arcs],
+        units: vec![],
+    };
+    let question = Question::Reachable(Formula::AtLeast(vec![(1, 1)], 1));
+    let case = Case { distances: net.reach(9).0, net, questions: vec![question] };
+    let search = with_only(
+        &[Technique::GuidedWalk, Technique::StateEquation, Technique::StubbornSets],
+        false,
+        Search::new(),
+    );
+    assert_eq!(checked(&case, &search)[0].verdict(), Verdict::Violated);
+}

@@ -195,7 +195,8 @@ fn after_a_long_climb(steps: u64, tail: &[(Kind, usize, u64)]) -> PlainNet {
 #[test]
 fn a_pump_behind_a_long_prefix_is_found() {
     let net = after_a_long_climb(100_000, &[(Kind::Output, 2, 1)]);
-    let found = Search::new().explore(&net.build()).unwrap();
+    // The trail is full before the states have next quadrupled.
+    let found = Search::new().memory_limit(12 << 20).explore(&net.build()).unwrap();
     assert_eq!(found.stopped(), Some(Stop::Unbounded));
     assert_pumps(&net, found.pump().unwrap());
     assert_eq!(found.pump().unwrap().prefix().len(), 100_000);
