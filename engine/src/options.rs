@@ -61,6 +61,7 @@ pub struct Search {
     pub(crate) seed: u64,
     pub(crate) reductions: bool,
     pub(crate) shortest: bool,
+    pub(crate) traces: bool,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) fingerprints: bool,
     pub(crate) pin_workers: bool,
@@ -77,6 +78,7 @@ impl Default for Search {
             seed: 0,
             reductions: true,
             shortest: false,
+            traces: true,
             time_limit: None,
             fingerprints: false,
             pin_workers: false,
@@ -129,6 +131,13 @@ impl Search {
     /// Makes a check go on until each trace is a shortest one. Off by default.
     pub fn shortest(mut self, enabled: bool) -> Self {
         self.shortest = enabled;
+        self
+    }
+
+    /// Whether the answers about a net keep their traces, which is the default. If not, each run is
+    /// still replayed before it counts, but thousands of answers take little time and memory.
+    pub fn traces(mut self, enabled: bool) -> Self {
+        self.traces = enabled;
         self
     }
 

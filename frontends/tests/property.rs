@@ -7,7 +7,7 @@ use stampede_frontends::property::{Kind, Names, Query, parse_query, read_queries
 
 fn net() -> Net {
     let mut net = Net::builder();
-    let [a, ..] = ["a", "b", "c", "buffer", "F", "odd \"name\"", "größe", "Never"]
+    let [a, ..] = ["a", "b", "c", "buffer", "F", "odd \"name\"", "größe", "Never", "a-1", "X"]
         .map(|name| net.place(name, 0));
     let send = net.transition("send");
     net.input(a, send, 2);
@@ -26,7 +26,7 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<Vec<Query>, ReadError> {
 
 /// Whether a condition holds when the first places have these tokens.
 fn holds(condition: &str, tokens: [u64; 3]) -> bool {
-    let marking = [&tokens[..], &[0; 5]].concat();
+    let marking = [&tokens[..], &[0; 7]].concat();
     parse(&format!("EF ({condition})")).unwrap().witness.unwrap().holds(&net(), &marking)
 }
 
@@ -64,6 +64,10 @@ fn each_property_has_its_kind() {
                 "(always a) && (never b)",
                 "(EF a) || (EF b)",
                 "a == 0",
+                "AG (a <= 1) && AG (b <= 1)",
+                "always a && never b",
+                "EF a || EF b",
+                "never X!=1",
             ][..],
         ),
         (Kind::Deadlock, &["never deadlock", "AG !deadlock", "EF deadlock"]),
@@ -76,6 +80,9 @@ fn each_property_has_its_kind() {
                 "(always a) || (always b)",
                 "a -> always b",
                 "eventually! a",
+                "a && always b",
+                "AG a || AG b",
+                "EF a && EF b",
             ],
         ),
     ] {
@@ -89,6 +96,7 @@ fn each_property_has_its_kind() {
         }
     }
     assert_eq!(parse("!EF a").unwrap().property, parse("never a").unwrap().property);
+    assert_eq!(parse("EF a || EF b").unwrap().property, parse("EF (a || b)").unwrap().property);
     assert_eq!(parse("!AG a").unwrap().property, parse("EF !a").unwrap().property);
 }
 
@@ -178,6 +186,8 @@ fn a_mistake_is_pointed_at() {
         ("always (a <= )", ")", "expected a name"),
         ("always (a <= 1", "", "the text ends"),
         ("always a b", "b", "expected an operator"),
+        ("never a-1 > 0", "a-1", "in double quotes"),
+        ("always b--c > 0", "--", "needs a space"),
         ("always a @ b", "@", "has no meaning"),
         ("always \"a", "\"", "never closed"),
         ("always a < b < c", "a < b", "true or false"),
@@ -214,6 +224,10 @@ fn size_and_nesting_are_limited_but_chains_are_not() {
             .cause()
             .contains("parts, which is the limit")
     );
+    for deep in ["!".repeat(200), "a -> ".repeat(200), "a xor ".repeat(10)] {
+        let echo = parse(&(deep + "a")).unwrap().formula;
+        assert_eq!(parse(&echo).unwrap().formula, echo);
+    }
     assert!(holds(&("a + ".repeat(50_000) + "a == 50001"), [1; 3]));
     assert!(holds(&("b && ".repeat(50_000) + "a"), [1; 3]));
 }

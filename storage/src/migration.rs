@@ -37,7 +37,7 @@ impl Migration {
     pub(crate) fn new(old: &Slots, new_lines: usize, helpers: usize) -> Result<Self, OutOfMemory> {
         // Whole pages can be released; half a page of a small table fills one page of the new.
         let small = old.lines() < 4 * helpers * PAGE_LINES;
-        let segment_lines = if small { (PAGE_LINES / 2).min(old.lines() / 2) } else { PAGE_LINES };
+        let segment_lines = if small { PAGE_LINES.min(old.lines()) / 2 } else { PAGE_LINES };
         Ok(Self {
             new: Slots::new(new_lines)?,
             segment_lines: segment_lines.max(1),

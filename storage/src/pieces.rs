@@ -37,7 +37,7 @@ impl PiecePool {
             if self.spares.is_empty() {
                 // A small search takes a few small pages; a large one grows by a sixteenth.
                 let held = account.held() / 8;
-                let words = if held < PAGE_WORDS / 8 {
+                let words = if 8 * held < PAGE_WORDS {
                     held
                 } else {
                     (held / 16).next_multiple_of(PAGE_WORDS)

@@ -284,3 +284,26 @@ fn a_trace_must_show_what_it_claims_and_be_well_formed() {
         assert!((ran.text(status).to_owned() + &ran.stderr).contains(message), "{ran:?}");
     }
 }
+
+#[test]
+fn the_limit_on_tokens_keeps_the_verdicts_that_came_before() {
+    let scratch = Scratch::with(pnml(&format!("p={} q", i64::MAX - 5), &["add: -> p q"]));
+    let found = check(&scratch, &["never q", "never deadlock"], "--json --no-reduction").json(1);
+    assert_eq!(
+        [&found["results"][0]["verdict"], &found["results"][1]["verdict"]],
+        ["violated", "unknown"]
+    );
+    assert!(found["error"].as_str().unwrap().contains("2^63 - 1"), "{found}");
+    assert!(check(&scratch, &[], "--no-reduction").text(2).contains("2^63 - 1"));
+    assert_eq!(result(&scratch, "never deadlock", "", 0)["verdict"], "holds");
+}
+
+#[test]
+fn a_trace_that_may_not_be_shortest_says_so() {
+    let all_on: Vec<_> = (0..60).map(|at| format!("on{at}")).collect();
+    let goal = format!("EF ({})", all_on.join(" && "));
+    let found =
+        check(&Scratch::with(toggles(60)), &[&goal], "--json --shortest --memory 96MiB").json(0);
+    assert_has(&found, json!({"complete": false, "stopped": "memory"}));
+    assert!(found["results"][0]["warnings"][0].as_str().unwrap().contains("shorter"), "{found}");
+}

@@ -6,13 +6,14 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
+use super::replayer::Replayer;
 use super::shorten::shorten;
 use super::{Answer, Technique, Trace, Verdict};
 use crate::net_search::pump;
 use crate::property::{Goal, Question, Target};
 use crate::structure::{Fuel, Structure};
 use crate::walk::Aim;
-use crate::{Net, Property, Sum, TransitionId};
+use crate::{Net, Property, Pump, Search, Sum, TransitionId};
 
 pub(super) type Listener<'a> = dyn Fn(usize, &Answer) -> ControlFlow<()> + Sync + 'a;
 
@@ -30,6 +31,8 @@ pub(super) struct Board<'a> {
     pub(super) net: &'a Net,
     entries: Vec<Entry<'a>>,
     wants_shortest: bool,
+    /// Is there if runs are only replayed, and not kept.
+    replayer: Option<Replayer>,
     open: AtomicUsize,
     is_dismissed: AtomicBool,
     listener: &'a Listener<'a>,
@@ -41,7 +44,7 @@ impl<'a> Board<'a> {
     pub(super) fn new(
         net: &'a Net,
         properties: &'a [Property],
-        wants_shortest: bool,
+        options: &Search,
         listener: &'a Listener<'a>,
     ) -> Self {
         let initial = net.initial_marking();
@@ -58,7 +61,8 @@ impl<'a> Board<'a> {
         Self {
             net,
             entries,
-            wants_shortest,
+            wants_shortest: options.shortest && options.traces,
+            replayer: (!options.traces).then(|| Replayer::new(options.worker_count())),
             open,
             is_dismissed: false.into(),
             listener,
@@ -181,6 +185,12 @@ impl<'a> Board<'a> {
             return self.post_climb(question, steps, technique);
         };
         let is_shortest = technique == Technique::FullSearch;
+        if let Some(replayer) = &self.replayer {
+            if replayer.ends_in(self.net, steps, |end| self.is_met_by(question, end)) {
+                self.post_trace(question, Trace { steps: Vec::new(), is_shortest }, technique);
+            }
+            return;
+        }
         let is_witness =
             |steps: &Vec<_>| self.net.replay(steps).is_ok_and(|end| self.is_met_by(question, &end));
         let shortened = (!is_shortest).then(|| shorten(self.net, target, steps)).filter(is_witness);
@@ -196,7 +206,8 @@ impl<'a> Board<'a> {
         self.update(question, |answer| {
             let is_final = trace.is_shortest || !self.wants_shortest;
             answer.verdict = if is_goal { Verdict::Holds } else { Verdict::Violated };
-            (answer.trace, answer.technique) = (Some(trace), Some(technique));
+            answer.trace = self.replayer.is_none().then_some(trace);
+            answer.technique = Some(technique);
             is_final
         });
     }
@@ -213,8 +224,17 @@ impl<'a> Board<'a> {
         if let Some(pump) =
             pump::find(self.net, steps, &raises_sum, &mut Fuel::new(1 << 14, &|| false))
         {
+            self.post_pump(question, &pump, technique);
+        }
+    }
+
+    /// Answers a bound if `pump` raises its sum.
+    pub(super) fn post_pump(&self, question: usize, pump: &Pump, technique: Technique) {
+        let Some(sum) = self.sum(question) else { return };
+        let value = |steps: &[_]| self.net.replay(steps).ok().map(|end| sum.value(&end));
+        if value(&[pump.prefix(), pump.cycle()].concat()) > value(pump.prefix()) {
             self.update(question, |answer| {
-                (answer.pump, answer.technique) = (Some(pump), Some(technique));
+                (answer.pump, answer.technique) = (Some(pump.clone()), Some(technique));
                 true
             });
         }

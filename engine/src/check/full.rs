@@ -30,6 +30,8 @@ pub(super) struct FullSearch<'a> {
     /// Why it cannot go on. Its memory is then free for the others.
     pub(super) stopped: Option<Stop>,
     pub(super) is_unbounded: bool,
+    /// What stopped it, if that was the limit on tokens. The others may still answer everything.
+    pub(super) failure: Option<SearchError>,
     /// The states found and the frontier, after the last slice and the one before.
     sizes: [(u64, u64); 2],
 }
@@ -37,7 +39,14 @@ pub(super) struct FullSearch<'a> {
 impl<'a> FullSearch<'a> {
     pub(super) fn new(structure: &'a Structure<'a>, watch: &Watch<'_>) -> Self {
         let search = NetSearch::new(structure, watch);
-        Self { structure, search, stopped: None, is_unbounded: false, sizes: [(0, 0); 2] }
+        Self {
+            structure,
+            search,
+            stopped: None,
+            is_unbounded: false,
+            failure: None,
+            sizes: [(0, 0); 2],
+        }
     }
 
     pub(super) fn run(
@@ -57,7 +66,12 @@ impl<'a> FullSearch<'a> {
         let hunt = Hunt { client: board, structure, tuning, order: Order::Full, targets, sums };
         match self.search.run(&hunt, &watch.slice(watch.workers, slice)) {
             Ok(Ending::Suspended) => {}
-            Ok(Ending::Pumps(_)) => self.is_unbounded = true,
+            Ok(Ending::Pumps(pump)) => {
+                self.is_unbounded = true;
+                for question in board.open_questions() {
+                    board.post_pump(question, &pump, Technique::FullSearch);
+                }
+            }
             Ok(Ending::Complete) => {
                 for question in board.open_questions() {
                     board.post_refuted(question, board.range(question).0, Technique::FullSearch);
@@ -67,6 +81,9 @@ impl<'a> FullSearch<'a> {
             }
             Ok(Ending::Satisfied) => self.stopped = Some(Stop::Memory),
             Err(Halt::Stopped(stop)) => self.stopped = Some(stop),
+            Err(Halt::Failed(error @ SearchError::TokenLimit { .. })) => {
+                (self.stopped, self.failure) = (Some(Stop::Memory), Some(error));
+            }
             Err(Halt::Failed(error)) => return Err(error),
         }
         if let Some(front) = &self.search.front {

@@ -7,6 +7,7 @@ mod hunt;
 mod invariant;
 mod portfolio;
 mod pursuit;
+mod replayer;
 mod report;
 mod shorten;
 
@@ -29,7 +30,7 @@ impl Search {
     ///
     /// Reaching a limit is no error: the answers that are lacking are then unknown. Without a time
     /// limit, it gives up a few seconds after the full search has run out of memory or has found
-    /// the net unbounded.
+    /// the net unbounded. A firing past the limit on tokens is an error only if an answer is lacking.
     ///
     /// # Panics
     /// If a property names a place or transition that `net` does not have.
@@ -50,7 +51,7 @@ impl Search {
         let must_stop = || watch.check().is_err();
         let on_answer = Mutex::new(on_answer);
         let listener = |question, answer: &Answer| on_answer.lock()(question, answer);
-        let mut board = Board::new(net, properties, options.shortest, &listener);
+        let mut board = Board::new(net, properties, &options, &listener);
         board.look_at_start();
         let mut stopped = None;
         if !board.is_done() {
@@ -62,8 +63,9 @@ impl Search {
         }
         // Otherwise only a bound that does not exist is left without a verdict.
         let reason = if board.open_count() > 0 { Stop::Interrupted } else { Stop::Unbounded };
+        let is_open = board.open_count() > 0;
         let answers = board.finish();
-        let is_partial = answers.iter().any(|answer| answer.verdict == Verdict::Unknown);
+        let is_partial = is_open || answers.iter().any(|answer| answer.verdict == Verdict::Unknown);
         Ok(Check {
             answers,
             stopped: is_partial.then(|| stopped.unwrap_or(reason)),

@@ -63,6 +63,11 @@ impl<'a> Portfolio<'a> {
 
     /// Returns why it gave up, unless the board is done.
     pub(super) fn run(&mut self) -> Result<Option<Stop>, SearchError> {
+        let stopped = self.rounds()?;
+        self.full.failure.take().filter(|_| !self.board.is_done()).map_or(Ok(stopped), Err)
+    }
+
+    fn rounds(&mut self) -> Result<Option<Stop>, SearchError> {
         let (board, watch) = (self.board, self.watch);
         let (mut round, mut last_answer) = (FIRST_ROUND, Duration::ZERO);
         for _ in (0..watch.options.tuning.rounds).take_while(|_| !board.is_done()) {

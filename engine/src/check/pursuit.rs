@@ -17,6 +17,8 @@ use crate::{Net, TransitionId};
 
 /// The most steps that are added to a run of the reduced net to make it end in a real deadlock.
 const LONGEST_COMPLETION: usize = 1 << 20;
+/// Of a turn's slice. It is generous, since all that follows gains from a smaller net.
+const REDUCTION_SHARE: f64 = 3.0;
 
 /// What is remembered of a question from round to round.
 #[derive(Default)]
@@ -56,6 +58,9 @@ impl Pursuit {
         } else if self.reduced.as_ref().is_none_or(|&(_, earlier)| earlier != seen) {
             let target = board.aim(question, seen).target;
             self.reduced = Some((turn.reduce(target), seen));
+            self.is_solvable = false;
+        } else if self.reduced.as_mut().is_some_and(|it| it.0.resume(&turn.clock(REDUCTION_SHARE)))
+        {
             self.is_solvable = false;
         }
         let Some((reduced, _)) = &self.reduced else { return };
@@ -98,7 +103,7 @@ impl Turn<'_> {
 
     fn reduce(&self, target: Target) -> Reduced {
         if self.watch.options.tuning.reduce {
-            Reduced::new(self.structure, target, &|| self.watch.check().is_err())
+            Reduced::new(self.structure, target, &self.clock(REDUCTION_SHARE))
         } else {
             Reduced::identity(self.board.net, target)
         }

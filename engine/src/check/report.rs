@@ -149,7 +149,7 @@ impl Check {
         &self.answers
     }
 
-    /// Why some verdict is unknown, if any is.
+    /// Why some verdict is unknown, or some trace is not known to be shortest though that was asked.
     pub fn stopped(&self) -> Option<Stop> {
         self.stopped
     }

@@ -52,17 +52,17 @@ pub(crate) fn find(
     for (at, step) in path.iter().enumerate() {
         let is_halfway = at == halfway;
         halfway += if is_halfway { (path.len() - at).div_ceil(2) } else { 0 };
-        if fuel.burn(path.len() - at) || is_halfway {
-            if let Some((place, len)) = replay.pump_in(&path[at..], is_wanted) {
-                // The same endless run, with the cycle starting as early as it can.
-                let earlier = (0..at).rev().take_while(|&step| path[step] == path[step + len]);
-                let at = earlier.last().unwrap_or(at);
-                return Some(Pump {
-                    place,
-                    prefix: path[..at].to_vec(),
-                    cycle: path[at..][..len].to_vec(),
-                });
-            }
+        if (fuel.burn(path.len() - at) || is_halfway)
+            && let Some((place, len)) = replay.pump_in(&path[at..], is_wanted)
+        {
+            // The same endless run, with the cycle starting as early as it can.
+            let earlier = (0..at).rev().take_while(|&step| path[step] == path[step + len]);
+            let at = earlier.last().unwrap_or(at);
+            return Some(Pump {
+                place,
+                prefix: path[..at].to_vec(),
+                cycle: path[at..][..len].to_vec(),
+            });
         }
         let transition = &net.transitions[step.index()];
         assert!(transition.is_enabled(&replay.start), "the trail holds a step that cannot fire");

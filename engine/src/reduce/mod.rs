@@ -19,6 +19,8 @@ pub(crate) struct Reduced {
     pub(crate) target: Target,
     /// For each transition, the original ones that it stands for.
     origins: Vec<Vec<TransitionId>>,
+    /// No rule applies any more.
+    is_settled: bool,
 }
 
 impl Reduced {
@@ -27,6 +29,7 @@ impl Reduced {
             net: net.without_names(),
             target,
             origins: net.transitions().map(|id| vec![id]).collect(),
+            is_settled: true,
         }
     }
 
@@ -42,18 +45,28 @@ impl Reduced {
         let may_fire =
             structure.net.transitions.iter().map(|it| it.touches.iter().all(within_bounds));
         reduced.keep_transitions(&may_fire.collect::<Vec<_>>());
-        loop {
-            let size = reduced.size();
-            reduced.drop_dead_and_constant();
-            reduced.keep_cone();
-            reduced.drop_redundant_places();
-            reduced.drop_redundant_transitions();
-            reduced.agglomerate();
-            if reduced.size() == size || must_stop() {
-                reduced.net.arcs = reduced.size().2;
-                return reduced;
+        reduced.is_settled = false;
+        reduced.resume(must_stop);
+        reduced
+    }
+
+    /// Goes on where `must_stop` ended it, with one pass at least. Returns whether the net changed.
+    pub(crate) fn resume(&mut self, must_stop: &dyn Fn() -> bool) -> bool {
+        let start = self.size();
+        while !self.is_settled {
+            let size = self.size();
+            self.drop_dead_and_constant();
+            self.keep_cone();
+            self.drop_redundant_places();
+            self.drop_redundant_transitions();
+            self.agglomerate();
+            self.net.arcs = self.size().2;
+            self.is_settled = self.size() == size;
+            if must_stop() {
+                break;
             }
         }
+        self.size() != start
     }
 
     /// The run of the original net that these steps stand for.

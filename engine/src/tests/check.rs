@@ -94,6 +94,16 @@ proptest! {
     }
 
     #[test]
+    fn verdicts_are_the_same_without_traces(seed: u64, search in searches()) {
+        let Some(case) = Case::random(seed) else { return Ok(()) };
+        let properties: Vec<_> = case.questions.iter().map(Question::property).collect();
+        let bare = search.clone().traces(false).check(&case.net.build(), &properties).unwrap();
+        for (bare, full) in bare.answers().iter().zip(checked(&case, &search)) {
+            prop_assert_eq!((bare.verdict(), bare.value(), bare.trace()), (full.verdict(), full.value(), None));
+        }
+    }
+
+    #[test]
     fn each_reduced_search_answers_all(
         seed: u64,
         search in searches(),
@@ -185,7 +195,9 @@ fn a_chain_is_fused_into_one_step_that_maps_back() {
         .extend((0..40).map(|at| vec![(Kind::Input, at, 1), (Kind::Output, at + 1, 1)]));
     let net = chain.build();
     let target = Sum::of([PlaceId(40)]).at_least(2).target(&net, true);
-    let reduced = Reduced::new(&Structure::of(&net, &|| false), target, &|| false);
+    let mut reduced = Reduced::new(&Structure::of(&net, &|| false), target, &|| true);
+    assert!(reduced.net.transitions.len() > 1, "one pass is not enough");
+    while reduced.resume(&|| true) {}
     assert_eq!((reduced.net.places.len(), reduced.net.transitions.len()), (2, 1));
     assert_eq!(end_of(&chain, &reduced.expand(&[TransitionId(0); 2]))[40], 2);
 }
@@ -241,6 +253,13 @@ fn a_sum_without_a_bound_gets_a_pump() {
     assert_eq!(check.stopped(), Some(Stop::Unbounded));
     assert_eq!(check.answers()[0].pump().unwrap().cycle(), [TransitionId(0)]);
     assert_eq!((check.answers()[0].value(), check.answers()[1].value()), (None, Some(1)));
+}
+
+#[test]
+fn the_full_search_alone_finds_the_pump_of_a_sum() {
+    let sum = [Property::bound(Sum::of([PlaceId(0)]))];
+    let check = Search::new().reductions(false).check(&source_net(), &sum).unwrap();
+    assert_eq!(check.answers()[0].pump().unwrap().cycle(), [TransitionId(0)]);
 }
 
 #[test]

@@ -6,7 +6,7 @@ use super::syntax::{Mistake, Span};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
 #[logos(skip r"[\s\x1a&&[^\n]]+")]
-#[logos(skip(r"(#|//|--)[^\n]*", allow_greedy = true))]
+#[logos(skip(r"(#|//)[^\n]*", allow_greedy = true))]
 #[logos(skip r"/\*([^*]|\*+[^*/])*\*+/")]
 pub(super) enum Kind {
     #[regex(r"[\p{XID_Start}_][\p{XID_Continue}.]*")]
@@ -19,6 +19,8 @@ pub(super) enum Kind {
     Number,
     #[regex(r"<->|->|\|->|\|=>|&&|\|\||[<>=!/]=|[-+*<>=!~&|^()\[\]{},;:]")]
     Symbol,
+    #[regex(r"--[^\n]*", allow_greedy = true)]
+    Dashes,
     #[token("\n")]
     LineEnd,
     End,
@@ -39,7 +41,24 @@ pub(super) fn tokens(text: &str) -> Result<Vec<Token<'_>>, Mistake> {
     for (kind, span) in Kind::lexer(text).spanned() {
         match (kind, text[span.start..].chars().next()) {
             (Ok(Kind::LineEnd), _) => starts_line = true,
+            (Ok(Kind::Dashes), _) => {
+                if tokens.last().is_some_and(|last| last.span.end == span.start && last.text != ";")
+                {
+                    let cause =
+                        "a comment needs a space before --; a name with it goes in double quotes";
+                    return Err((span.start..span.start + 2, cause.into()));
+                }
+            }
             (Ok(kind), _) => {
+                let mut span = span;
+                // `X!=1` compares a place, and has no strong `X!`.
+                if let Some(last) = tokens.last_mut()
+                    && (last.kind, last.span.end, &text[span.clone()])
+                        == (Kind::Word, span.start, "=")
+                    && let Some(name) = last.text.strip_suffix('!')
+                {
+                    (last.text, last.span.end, span.start) = (name, span.start - 1, span.start - 1);
+                }
                 tokens.push(Token { kind, text: &text[span.clone()], span, starts_line });
                 starts_line = false;
             }

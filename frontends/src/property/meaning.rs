@@ -3,14 +3,16 @@
 use stampede_engine::{PlaceId, Predicate, Property, Sum};
 
 use super::names::Names;
-use super::syntax::{Expr, Mistake, Node, Operator, Relation};
+use super::syntax::{self, Expr, HIGHEST, Mistake, Node, Operator, Relation};
 use super::{Kind, Query};
 
 /// `<->` and `xor` use each operand twice, so nesting them doubles the size each time.
 const LARGEST: usize = 1 << 21;
 
 pub(super) fn query(name: String, expr: &Expr, names: &Names<'_>) -> Result<Query, Mistake> {
-    if size(expr) > LARGEST {
+    if expr.height() > HIGHEST {
+        return Err((expr.span.clone(), syntax::too_deep()));
+    } else if size(expr) > LARGEST {
         return Err((
             expr.span.clone(),
             format!("the property has more than {LARGEST} parts, which is the limit"),
@@ -92,10 +94,6 @@ fn quantified(expr: &Expr) -> Option<(bool, Expr)> {
         node: Node::Apply(operator, operands),
         span: expr.span.clone(),
     };
-    let within = |is_universal, inner: &Expr| match is_temporal(inner) {
-        false => Some((is_universal, inner.clone())),
-        true => quantified(inner).filter(|it| it.0 == is_universal),
-    };
     let Node::Apply(operator, operands) = &expr.node else { return None };
     match (operator, &operands[..]) {
         (Operator::Always | Operator::AllGlobally, [inner]) => within(true, inner),
@@ -115,6 +113,20 @@ fn quantified(expr: &Expr) -> Option<(bool, Expr)> {
             ))
         }
         _ => None,
+    }
+}
+
+/// The condition that `inner` comes to under a quantifier: `AG (a && AG b)` is `AG (a && b)`.
+fn within(is_universal: bool, inner: &Expr) -> Option<(bool, Expr)> {
+    let join = if is_universal { Operator::And } else { Operator::Or };
+    match inner.operands_of(join) {
+        _ if !is_temporal(inner) => Some((is_universal, inner.clone())),
+        Some(operands) => {
+            let parts = operands.iter().map(|it| Some(within(is_universal, it)?.1));
+            let node = Node::Apply(join, parts.collect::<Option<_>>()?);
+            Some((is_universal, Expr { node, span: inner.span.clone() }))
+        }
+        None => quantified(inner).filter(|it| it.0 == is_universal),
     }
 }
 

@@ -30,6 +30,10 @@ impl<'a> Names<'a> {
         self.places.get(name).copied()
     }
 
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.places.contains_key(name) || self.transitions.contains_key(name)
+    }
+
     /// The place, or a message with the nearest real name.
     pub(super) fn expect_place(&self, name: &str) -> Result<PlaceId, String> {
         self.place(name).ok_or_else(|| match self.transitions.contains_key(name) {

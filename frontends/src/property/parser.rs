@@ -5,8 +5,11 @@ use super::names::Names;
 use super::syntax::{self, Expr, Mistake, Node, Operator, Span, Tier};
 use crate::error::quoted;
 
-/// Trees are walked by recursion, so their height is limited.
-const DEEPEST: usize = 200;
+/// Enough for the highest tree with all its brackets, so that every echo reads back.
+const DEEPEST: usize = 3 * syntax::HIGHEST + 4;
+
+/// The characters after a word in which a longer name is looked for.
+const LONGEST_LOOK: usize = 200;
 
 pub(super) struct Statement {
     pub(super) label: Option<String>,
@@ -14,6 +17,7 @@ pub(super) struct Statement {
 }
 
 pub(super) struct Parser<'a> {
+    text: &'a str,
     tokens: Vec<Token<'a>>,
     at: usize,
     names: &'a Names<'a>,
@@ -22,7 +26,7 @@ pub(super) struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     pub(super) fn new(text: &'a str, names: &'a Names<'a>) -> Result<Self, Mistake> {
-        Ok(Self { tokens: lexer::tokens(text)?, at: 0, names, depth: 0 })
+        Ok(Self { text, tokens: lexer::tokens(text)?, at: 0, names, depth: 0 })
     }
 
     /// `[label:] [assert] property`, ended by `;` or by the end of a line on which it is whole.
@@ -124,9 +128,11 @@ impl<'a> Parser<'a> {
 
     fn descend(&mut self) -> Result<(), Mistake> {
         self.depth += 1;
-        let cause =
-            || format!("the property is nested more than {DEEPEST} deep, which is the limit");
-        if self.depth > DEEPEST { Err((self.peek(0).span.clone(), cause())) } else { Ok(()) }
+        if self.depth > DEEPEST {
+            Err((self.peek(0).span.clone(), syntax::too_deep()))
+        } else {
+            Ok(())
+        }
     }
 
     /// Takes the operators of `loosest` and tighter tiers.
@@ -229,9 +235,35 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// `p-1` is a difference, which nobody means where the net has a node of that name.
+    fn refuse_longer_name(&self, word: &Span) -> Result<(), Mistake> {
+        let rest = &self.text[word.end..];
+        if !rest.starts_with('-') {
+            return Ok(());
+        }
+        let is_inner = |it: char| it.is_alphanumeric() || matches!(it, '_' | '.');
+        for (end, next) in rest.char_indices().chain([(rest.len(), ' ')]).take(LONGEST_LOOK).skip(1)
+        {
+            let name = &self.text[word.start..word.end + end];
+            if !is_inner(next) && self.names.has(name) {
+                let cause = format!(
+                    "write {} in double quotes for the name, or with spaces for a difference",
+                    quoted(name)
+                );
+                return Err((word.start..word.end + end, cause));
+            } else if !is_inner(next) && next != '-' {
+                break;
+            }
+        }
+        Ok(())
+    }
+
     fn name(&mut self) -> Result<String, Mistake> {
         let name = match self.peek(0) {
-            Token { kind: Kind::Word, text, .. } => (*text).to_owned(),
+            Token { kind: Kind::Word, text, span, .. } => {
+                self.refuse_longer_name(span)?;
+                (*text).to_owned()
+            }
             Token { kind: Kind::Quoted, text, .. } => lexer::unquoted(text),
             _ => return Err(self.unexpected("a name, a number or a bracket")),
         };

@@ -9,6 +9,13 @@ pub(super) type Span = Range<usize>;
 /// What is wrong, and where.
 pub(super) type Mistake = (Span, String);
 
+/// Trees are walked by recursion, so their height is limited.
+pub(super) const HIGHEST: usize = 200;
+
+pub(super) fn too_deep() -> String {
+    format!("the property is nested more than {HIGHEST} deep, which is the limit")
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Relation {
     Less,
@@ -133,6 +140,11 @@ impl Expr {
             Node::Apply(operator, operands) if *operator == wanted => Some(operands),
             _ => None,
         }
+    }
+
+    pub(super) fn height(&self) -> usize {
+        let Node::Apply(_, operands) = &self.node else { return 0 };
+        1 + operands.iter().map(Self::height).max().unwrap_or(0)
     }
 
     /// Brackets all but single words and calls. Arithmetic inside a comparison needs none.

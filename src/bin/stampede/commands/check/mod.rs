@@ -58,6 +58,9 @@ struct Row {
 struct Findings {
     net: Option<Arc<Net>>,
     rows: Vec<Row>,
+    /// Why the check broke off. The answers that came before still stand.
+    error: Option<String>,
+    wants_shortest: bool,
 }
 
 fn lock(findings: &Mutex<Findings>) -> MutexGuard<'_, Findings> {
@@ -95,6 +98,9 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
     if saved.is_ok() || style == Style::Text {
         style.print(&report)?;
     }
+    if let (Some(error), Style::Text) = (&findings.error, style) {
+        output::note(&format!("error: {error}"));
+    }
     saved.map(|()| report.status())
 }
 
@@ -108,17 +114,23 @@ fn check(
         queries.iter().enumerate().filter_map(|(row, query)| Some((row, query.property.clone()?)));
     let (rows, properties): (Vec<_>, Vec<_>) = checked.unzip();
     let row = |query| Row { query, answer: Answer::default(), is_vacuous: false };
-    *lock(findings) =
-        Findings { net: Some(Arc::clone(&job.net)), rows: queries.into_iter().map(row).collect() };
+    *lock(findings) = Findings {
+        net: Some(Arc::clone(&job.net)),
+        rows: queries.into_iter().map(row).collect(),
+        error: None,
+        wants_shortest: shortest,
+    };
     let record = |index: usize, answer: &Answer| {
         lock(findings).rows[rows[index]].answer = answer.clone();
         ControlFlow::Continue(())
     };
-    let check = job
-        .search()
-        .shortest(shortest)
-        .check_each(&job.net, &properties, record)
-        .map_err(|it| job.failed(it))?;
+    let check = match job.search().shortest(shortest).check_each(&job.net, &properties, record) {
+        Ok(check) => check,
+        Err(error) => {
+            lock(findings).error = Some(job.failed(error).to_string());
+            return Ok(None);
+        }
+    };
     check.answers().iter().enumerate().for_each(|(index, answer)| _ = record(index, answer));
 
     let premise = |(index, row): (usize, &Row)| {
@@ -130,7 +142,8 @@ fn check(
         lock(findings).rows.iter().enumerate().filter_map(premise).unzip();
     if !premises.is_empty() {
         // Only a warning depends on it, so it may fail.
-        let search = job.search_within(VACUITY_TIME.max(check.elapsed())).reductions(true);
+        let search =
+            job.search_within(VACUITY_TIME.max(check.elapsed())).reductions(true).traces(false);
         for (row, answer) in rows
             .into_iter()
             .zip(search.check(&job.net, &premises).iter().flat_map(|it| it.answers()))

@@ -22,6 +22,10 @@ pub struct Report<'a> {
     stopped: Option<&'static str>,
     seconds: f64,
     workers: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<&'a str>,
+    #[serde(skip)]
+    is_answered: bool,
 }
 
 #[derive(Default, Serialize)]
@@ -76,19 +80,27 @@ impl<'a> Report<'a> {
         stopped: Option<Stop>,
         supervisor: &Supervisor,
     ) -> Self {
-        let reason = stopped.map(|stop| supervisor.reason(stop));
+        let reason = stopped.map(|stop| supervisor.reason(stop)).or(findings.error.clone());
         let unread = |text: &'a String| {
             let kind = if text == "never deadlock" { "deadlock" } else { "safety" };
             Entry { property: text, kind, reason: reason.clone(), ..Entry::default() }
         };
-        let results: Vec<_> = match &findings.net {
+        let mut results: Vec<_> = match &findings.net {
             Some(net) => {
                 findings.rows.iter().map(|row| Entry::of(row, net, reason.as_deref())).collect()
             }
             None => texts.iter().map(unread).collect(),
         };
-        let complete =
+        let is_answered =
             findings.net.is_some() && results.iter().all(|it| it.verdict != Verdict::Unknown);
+        let mut complete = is_answered;
+        for entry in results.iter_mut().filter(|_| findings.wants_shortest) {
+            if entry.trace.as_ref().is_some_and(|trace| !trace.1.is_shortest()) {
+                let reason = reason.as_deref().unwrap_or_default();
+                entry.warnings.push(format!("there may be a shorter trace: {reason}"));
+                complete = false;
+            }
+        }
         let stopped = stopped.filter(|_| !complete).map(stop_key);
         Self {
             results,
@@ -96,13 +108,16 @@ impl<'a> Report<'a> {
             stopped,
             seconds: supervisor.seconds(),
             workers: supervisor.workers,
+            error: findings.error.as_deref(),
+            is_answered,
         }
     }
 
     pub(super) fn status(&self) -> Status {
-        match (self.count(Verdict::Violated), self.complete) {
+        match (self.count(Verdict::Violated), self.is_answered) {
             (1.., _) => Status::Violated,
             (0, true) => Status::Answered,
+            (0, false) if self.error.is_some() => Status::BadInput,
             (0, false) => Status::NoVerdict,
         }
     }

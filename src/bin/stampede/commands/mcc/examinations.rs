@@ -82,6 +82,7 @@ pub fn take(
             };
             let check = job
                 .search()
+                .traces(false)
                 .check_each(&job.net, &properties(&job.net), note)
                 .map_err(|it| job.failed(it))?;
             if !is_refuted && check.stopped().is_none() {
@@ -121,8 +122,11 @@ fn formulas(file: &Path, job: &Job<'_>, sheet: &Sheet) -> Result<Option<Stop>, F
         sheet.write(formula_line(&ids[index], text, answer.technique()));
         ControlFlow::Continue(())
     };
-    let check =
-        job.search().check_each(&job.net, &properties, write).map_err(|it| job.failed(it))?;
+    let check = job
+        .search()
+        .traces(false)
+        .check_each(&job.net, &properties, write)
+        .map_err(|it| job.failed(it))?;
     Ok(check.stopped().filter(|_| check.answers().iter().any(|it| it.technique().is_none())))
 }
 
