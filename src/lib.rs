@@ -1,6 +1,6 @@
 //! Stampede is a multicore explicit-state model checker.
 //!
-//! Build a [`Net`], read one with [`pnml`], or implement [`Model`]. Then set workers and limits on
+//! Build a [`Net`], read one with a [`Reader`], or implement [`Model`]. Then set workers and limits on
 //! a [`Search`] and run it.
 //!
 //! ```
@@ -26,12 +26,7 @@ pub use stampede_engine::{
     NetBuilder, NetError, NetInfo, PlaceId, Predicate, Progress, Property, Pump, ReplayError,
     Search, SearchError, Step, Stop, Successors, Sum, Technique, Trace, TransitionId, Verdict,
 };
-pub use stampede_frontends::ReadError;
-
-/// Place/transition nets in PNML.
-pub mod pnml {
-    pub use stampede_frontends::pnml::{read, read_file};
-}
+pub use stampede_frontends::{Format, NetFile, ReadError, Reader, Warning};
 
 /// The property language.
 pub mod property {

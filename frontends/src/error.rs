@@ -1,7 +1,9 @@
-//! Why a model was not read.
+//! Why a model was not read, and what was left out of one that was.
 
 use std::fmt;
 use std::ops::Range;
+
+use ahash::AHashSet;
 
 /// The most characters of the user's text that a message repeats.
 const LONGEST_QUOTE: usize = 120;
@@ -46,7 +48,57 @@ impl fmt::Display for ReadError {
 
 impl std::error::Error for ReadError {}
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Something in a file that was left out or guessed, and that may change an answer. It displays as
+/// `file:line: text`, with the first line that it applies to.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Warning(ReadError);
+
+impl Warning {
+    /// The first line that it applies to, counted from 1, unless it is about the whole file.
+    pub fn line(&self) -> Option<u64> {
+        self.0.line()
+    }
+
+    /// What was left out or guessed.
+    pub fn text(&self) -> &str {
+        self.0.cause()
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(formatter)
+    }
+}
+
+/// The warnings of one file, each text once.
+#[derive(Default)]
+pub(crate) struct Warnings {
+    faults: Vec<Fault>,
+    texts: AHashSet<String>,
+    pub(crate) has_timing: bool,
+}
+
+impl Warnings {
+    pub(crate) fn add(&mut self, line: impl Into<Option<Line>>, text: impl fmt::Display) {
+        if self.texts.insert(text.to_string()) {
+            self.faults.push(Fault { line: line.into(), ..Fault::of_file(text) });
+        }
+    }
+
+    /// `what` is a plural, and restricts when transitions fire.
+    pub(crate) fn untimed(&mut self, line: Line, what: &str) {
+        self.has_timing = true;
+        let effect = "the untimed net is checked, which may reach more markings";
+        self.add(line, format_args!("{what} are ignored: {effect}"));
+    }
+
+    pub(crate) fn in_file(self, file: &str) -> impl Iterator<Item = Warning> {
+        self.faults.into_iter().map(|fault| Warning(fault.in_file(file)))
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Line(pub(crate) u64);
 
 impl Line {
@@ -81,6 +133,11 @@ impl Fault {
         }
     }
 
+    /// For a text that stands within a line of a file.
+    pub(crate) fn moved_to(self, line: Line) -> Self {
+        Self { line: Some(line), ..self }
+    }
+
     pub(crate) fn in_file(self, file: &str) -> ReadError {
         ReadError { file: file.to_owned(), fault: self }
     }
@@ -97,4 +154,23 @@ pub(crate) fn shortened(text: &str) -> String {
 /// The user's text in quotes, with control characters escaped.
 pub(crate) fn quoted(text: &str) -> String {
     format!("{:?}", shortened(text))
+}
+
+/// Control characters, those that reverse the direction of text, and those that XML forbids.
+pub fn is_unprintable(character: char) -> bool {
+    character.is_control()
+        || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+}
+
+/// The user's text, made harmless to a terminal or a viewer.
+pub fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for character in text.chars() {
+        if is_unprintable(character) {
+            shown.extend(character.escape_default());
+        } else {
+            shown.push(character);
+        }
+    }
+    shown
 }

@@ -2,11 +2,30 @@
 //!
 //! This is an internal part of Stampede. Only what `stampede-mc` re-exports is stable.
 
+mod colour;
+mod diagram;
+#[cfg(feature = "export")]
+mod draw;
 mod error;
-pub mod pnml;
+#[cfg(feature = "export")]
+pub mod export;
+mod format;
+mod geometry;
+mod greatspn;
+mod lola;
+mod net_file;
+mod pnml;
 pub mod property;
+mod reader;
+mod tapaal;
 mod text;
+mod tina;
 pub mod trace;
+mod unpack;
+mod wiring;
 mod xml;
 
-pub use error::ReadError;
+pub use error::{ReadError, Warning, is_unprintable, printable};
+pub use format::Format;
+pub use net_file::NetFile;
+pub use reader::{Draft, Reader};

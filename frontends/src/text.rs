@@ -1,19 +1,18 @@
-//! The text intake: bytes in any supported encoding, as a stream of UTF-8 with `\n` line ends that
-//! knows its line.
+//! The text intake of every frontend: bytes, packed or not and in any supported encoding, as a
+//! stream of UTF-8 with `\n` line ends that knows its line.
 
 use std::fs::File;
 use std::io::{self, BufRead, ErrorKind, Read};
 use std::path::Path;
 
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::error::{Fault, Line, quoted};
+use crate::error::{Fault, Line, Warnings, quoted};
+use crate::unpack::{MOST_BYTES, Packing, TOO_LARGE, Unpacked};
 
-const MOST_BYTES: u64 = 4 << 30;
-const TOO_LARGE: &str = "the file is larger than 4 GiB, which is the limit";
 /// A parser holds one token in memory: a tag, a comment, the text between two tags.
 const MOST_TOKEN_BYTES: usize = 64 << 20;
-const MOST_WHOLE_BYTES: u64 = 1 << 30;
+const MOST_WHOLE_BYTES: usize = 1 << 30;
 const BLOCK_BYTES: u64 = 32 << 10;
 
 pub(crate) fn open(path: &Path) -> Result<File, Fault> {
@@ -26,36 +25,21 @@ pub(crate) fn open(path: &Path) -> Result<File, Fault> {
     }
 }
 
-/// Reads a file that is parsed as a whole.
-pub(crate) fn read_whole(path: &Path) -> Result<Vec<u8>, Fault> {
-    let mut bytes = Vec::new();
-    match open(path)?.take(MOST_WHOLE_BYTES + 1).read_to_end(&mut bytes) {
-        Ok(read) if read as u64 <= MOST_WHOLE_BYTES => Ok(bytes),
-        Ok(_) => Err(Fault::of_file("the file is larger than 1 GiB, which is the limit")),
-        Err(error) => Err(Fault::of_file(format!("cannot read the file: {error}"))),
-    }
+/// The extension in lower case, without that of a packer.
+pub(crate) fn extension(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let name = name.strip_suffix(".gz").or(name.strip_suffix(".zst")).unwrap_or(&name);
+    name.rsplit_once('.').map_or("", |(_, extension)| extension).to_owned()
 }
 
-pub(crate) fn decode(bytes: &[u8]) -> Result<String, Fault> {
-    let (mut text, mut decoded) = (Text::new(bytes)?, String::new());
-    loop {
-        text.start_token();
-        let block = match text.fill_buf() {
-            Ok([]) => return Ok(decoded),
-            Ok(block) => block,
-            Err(error) => return Err(text.line().fault(error)),
-        };
-        // The decoder ends each block with a whole character.
-        decoded.push_str(&String::from_utf8_lossy(block));
-        text.position = text.block.len();
-    }
-}
-
-pub(crate) struct Text<R> {
-    source: R,
-    bytes_read: u64,
+pub(crate) struct Text<'a> {
+    source: Unpacked<'a>,
     raw: Vec<u8>,
     decoder: Decoder,
+    /// The text is taken for UTF-8 without a mark that says so, and has been ASCII so far.
+    is_undecided: bool,
+    /// Where it turned out not to be UTF-8.
+    guessed_at: Option<Line>,
     /// What stops the stream once `block` is used up: its end, or a fault.
     end: Option<Result<(), String>>,
     block: Vec<u8>,
@@ -67,13 +51,17 @@ pub(crate) struct Text<R> {
     token_bytes: usize,
 }
 
-impl<R: Read> Text<R> {
-    pub(crate) fn new(source: R) -> Result<Self, Fault> {
+impl<'a> Text<'a> {
+    pub(crate) fn new(source: impl Read + 'a) -> Result<Self, Fault> {
+        let (mut source, mut raw) = (Unpacked::new(source).map_err(Fault::of_file)?, Vec::new());
+        source.append(BLOCK_BYTES, &mut raw).map_err(Fault::of_file)?;
+        let encoding = detect(&raw).map_err(|cause| Line(1).fault(cause))?;
         let mut text = Self {
             source,
-            bytes_read: 0,
-            raw: Vec::new(),
-            decoder: UTF_8.new_decoder(),
+            decoder: encoding.new_decoder_with_bom_removal(),
+            is_undecided: encoding == UTF_8,
+            raw,
+            guessed_at: None,
             end: None,
             block: Vec::new(),
             position: 0,
@@ -82,11 +70,47 @@ impl<R: Read> Text<R> {
             counted_to: 0,
             token_bytes: 0,
         };
-        text.read_raw().map_err(Fault::of_file)?;
-        let encoding = detect(&text.raw).map_err(|cause| Line(1).fault(cause))?;
-        text.decoder = encoding.new_decoder_with_bom_removal();
-        text.decode_raw();
+        text.decode_raw().map_err(Fault::of_file)?;
         Ok(text)
+    }
+
+    /// A file, or standard input for `-`.
+    pub(crate) fn named(path: &Path) -> Result<Self, Fault> {
+        if path.as_os_str() == "-" { Self::new(io::stdin()) } else { Self::new(open(path)?) }
+    }
+
+    /// The first few thousand characters, while nothing has been consumed.
+    pub(crate) fn head(&self) -> &str {
+        // The decoder ends each block with a whole character.
+        str::from_utf8(&self.block).unwrap_or_default()
+    }
+
+    /// All the text, for a language that is parsed as a whole.
+    pub(crate) fn whole(&mut self) -> Result<String, Fault> {
+        let mut whole = String::new();
+        while whole.len() <= MOST_WHOLE_BYTES {
+            match self.next_block() {
+                Err(cause) => return Err(self.line().fault(cause)),
+                Ok(()) if self.position == self.block.len() => {
+                    // DOS editors end a file with control-Z.
+                    if let Some(text) = whole.trim_end().strip_suffix('\x1a') {
+                        whole.truncate(text.len());
+                    }
+                    return Ok(whole);
+                }
+                Ok(()) => whole.push_str(self.head()),
+            }
+            self.position = self.block.len();
+        }
+        Err(Fault::of_file("the text is larger than 1 GiB, which is the limit of this format"))
+    }
+
+    pub(crate) fn warn_of_guess(&self, warnings: &mut Warnings) {
+        if let Some(line) = self.guessed_at {
+            let advice = "if names look wrong, save it as UTF-8";
+            warnings
+                .add(line, format!("the text is not UTF-8, and is read as Windows-1252; {advice}"));
+        }
     }
 
     /// The line of the next byte.
@@ -101,15 +125,29 @@ impl<R: Read> Text<R> {
         self.token_bytes = 0;
     }
 
-    fn read_raw(&mut self) -> Result<(), String> {
-        self.raw.clear();
-        let read = (&mut self.source).take(BLOCK_BYTES).read_to_end(&mut self.raw);
-        self.bytes_read += read.map_err(|error| format!("cannot read the file: {error}"))? as u64;
-        if self.bytes_read > MOST_BYTES { Err(TOO_LARGE.to_owned()) } else { Ok(()) }
+    /// The first character beyond ASCII tells UTF-8 from the code page that Windows saves in.
+    /// That gives each byte a character of its own, so names stay apart even if it is a wrong guess.
+    fn decide_encoding(&mut self, is_last: bool) -> Result<(), String> {
+        let at = Encoding::ascii_valid_up_to(&self.raw);
+        if at == self.raw.len() {
+            return Ok(());
+        } else if !is_last {
+            self.source.append(3, &mut self.raw)?;
+        }
+        self.is_undecided = false;
+        if Encoding::utf8_valid_up_to(&self.raw[at..]) == 0 {
+            let count = |end| memchr::memchr_iter(end, &self.raw[..at]).count() as u64;
+            self.guessed_at = Some(Line(self.line + count(b'\n').max(count(b'\r'))));
+            self.decoder = WINDOWS_1252.new_decoder_without_bom_handling();
+        }
+        Ok(())
     }
 
-    fn decode_raw(&mut self) {
+    fn decode_raw(&mut self) -> Result<(), String> {
         let is_last = self.raw.len() < BLOCK_BYTES as usize;
+        if self.is_undecided {
+            self.decide_encoding(is_last)?;
+        }
         let room = self.decoder.max_utf8_buffer_length_without_replacement(self.raw.len());
         self.block.resize(room.expect("a block is small"), 0);
         let (result, _, written) =
@@ -117,8 +155,7 @@ impl<R: Read> Text<R> {
         self.block.truncate(written);
         self.end = match result {
             DecoderResult::Malformed(..) => Some(Err(format!(
-                "the text is not valid {}; save it as UTF-8, or declare its real encoding if it is XML, as in \
-                 <?xml version=\"1.0\" encoding=\"windows-1252\"?>",
+                "the text is not valid {} here, though it starts as that; save it as UTF-8",
                 self.decoder.encoding().name()
             ))),
             _ => is_last.then_some(Ok(())),
@@ -131,6 +168,7 @@ impl<R: Read> Text<R> {
                 !is_second_half
             });
         }
+        Ok(())
     }
 
     #[cold]
@@ -142,15 +180,16 @@ impl<R: Read> Text<R> {
                 return Err("a single tag or text is longer than 64 MiB, which is the limit".into());
             }
             self.line();
-            self.read_raw()?;
+            self.raw.clear();
+            self.source.append(BLOCK_BYTES, &mut self.raw)?;
             (self.position, self.counted_to) = (0, 0);
-            self.decode_raw();
+            self.decode_raw()?;
         }
         Ok(())
     }
 }
 
-impl<R: Read> BufRead for Text<R> {
+impl BufRead for Text<'_> {
     #[inline]
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.position == self.block.len() {
@@ -166,7 +205,7 @@ impl<R: Read> BufRead for Text<R> {
     }
 }
 
-impl<R: Read> Read for Text<R> {
+impl Read for Text<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let bytes = self.fill_buf()?.read(buffer)?;
         self.consume(bytes);
@@ -176,10 +215,10 @@ impl<R: Read> Read for Text<R> {
 
 /// A byte-order mark decides, then zero bytes, then an XML declaration. Otherwise it is UTF-8.
 fn detect(start: &[u8]) -> Result<&'static Encoding, String> {
+    if let Some(packing) = Packing::of(start) {
+        return Err(format!("the text is packed with {}; unpack it first", packing.name()));
+    }
     match start {
-        [0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] | [b'P', b'K', 3, 4, ..] => {
-            Err("the file is compressed; unpack it first".into())
-        }
         [0xff, 0xfe, 0, 0, ..]
         | [0, 0, 0xfe, 0xff, ..]
         | [1..=255, 0, 0, 0, ..]

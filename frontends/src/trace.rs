@@ -5,8 +5,9 @@ use std::path::Path;
 
 use serde::Deserialize;
 
+use crate::ReadError;
 use crate::error::{Fault, Line, shortened};
-use crate::{ReadError, text};
+use crate::text::Text;
 
 /// The value of `format` in every trace file.
 pub const FORMAT: &str = "stampede-trace";
@@ -33,8 +34,8 @@ pub struct SavedTrace {
 /// Reads a trace file of any version so far.
 pub fn read_file(path: &Path) -> Result<SavedTrace, ReadError> {
     let read = || {
-        let text = text::decode(&text::read_whole(path)?)?;
-        let text = text.trim_end_matches(|it: char| it.is_whitespace() || it == '\x1a');
+        let text = Text::named(path)?.whole()?;
+        let text = text.trim_end();
         let malformed = |error: serde_json::Error| {
             Line(error.line().max(1) as u64)
                 .fault(format!("this is not a trace file: {}", shortened(&error.to_string())))

@@ -118,7 +118,10 @@ mod tests {
         for (net, states) in
             [(kanban(1), 160), (philosophers(5), 243), (ring(6, 3), 56), (line(9), 10)]
         {
-            let net = stampede::pnml::read(net.text().as_bytes(), "generated").unwrap();
+            let net = stampede::Reader::new()
+                .read(net.text().as_bytes(), "generated")
+                .unwrap()
+                .into_net();
             assert_eq!(stampede::Search::new().explore(&net).unwrap().states(), states);
         }
     }

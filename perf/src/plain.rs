@@ -24,7 +24,7 @@ pub struct PlainNet {
 impl PlainNet {
     /// The inner error says why the peers cannot be given this net.
     pub fn read(path: &Path, most_tokens: u64) -> Result<Result<Self, &'static str>> {
-        let net = stampede::pnml::read_file(path)?;
+        let net = stampede::Reader::new().open(path)?.into_net();
         let info = net.info();
         let place = |id| Place {
             initial: net.initial_tokens(id),

@@ -3,6 +3,7 @@
 mod check;
 mod errors;
 mod explore;
+mod formats;
 mod limits;
 mod other_commands;
 mod support;

@@ -1,27 +1,37 @@
-//! Reads the formula files of the Model Checking Contest.
+//! Reads the formula files of the Model Checking Contest, and the queries in a file of TAPAAL.
 
 use super::syntax::{Expr, Node, Operator, Relation};
-use crate::error::Fault;
-use crate::xml::{Document, Element};
+use crate::error::{Fault, Line};
+use crate::xml::{Document, Element, filled};
 
-type Reader<'a> = Document<&'a [u8]>;
+pub(super) enum Formula {
+    /// A span starts at its line.
+    Tree(Expr),
+    Text(String, Line),
+}
 
-/// Each property's id and formula. A span starts at its line.
-pub(super) fn read(bytes: &[u8]) -> Result<Vec<(String, Expr)>, Fault> {
-    let mut document = Document::new(bytes)?;
+/// Each property's name and formula.
+pub(super) fn read(document: &mut Document<'_>) -> Result<Vec<(String, Formula)>, Fault> {
     let mut properties = Vec::new();
     while let Some(root) = document.child(None)? {
-        if root.name() != "property-set" {
+        if !matches!(root.name(), "property-set" | "pnml") {
             return Err(root.line.fault(format!("expected <property-set>, not {}", root.shown())));
         }
         while let Some(element) = document.child(None)? {
-            properties.push(property(&mut document, &element)?);
+            match (root.name(), element.name()) {
+                ("pnml", "query") if element.attribute("active")?.as_deref() != Some("false") => {
+                    properties.push(query(document, &element)?);
+                }
+                ("pnml", _) => document.skip()?,
+                _ => properties.push(property(document, &element)?),
+            }
         }
     }
     Ok(properties)
 }
 
-fn property(document: &mut Reader<'_>, property: &Element) -> Result<(String, Expr), Fault> {
+/// The `<id>`, and each `<formula>`.
+fn parts(document: &mut Document<'_>) -> Result<(Option<String>, Vec<Expr>), Fault> {
     let (mut id, mut formulas) = (None, Vec::new());
     while let Some(child) = document.child(None)? {
         match child.name() {
@@ -30,14 +40,32 @@ fn property(document: &mut Reader<'_>, property: &Element) -> Result<(String, Ex
             _ => document.skip()?,
         }
     }
-    match (property.name(), id, formulas.pop()) {
-        ("property", Some(id), Some(formula)) if formulas.is_empty() => Ok((id, formula)),
+    Ok((id, formulas))
+}
+
+fn property(document: &mut Document<'_>, property: &Element) -> Result<(String, Formula), Fault> {
+    let (id, formulas) = parts(document)?;
+    match (property.name(), id, <[_; 1]>::try_from(formulas)) {
+        ("property", Some(id), Ok([formula])) => Ok((id, Formula::Tree(formula))),
         _ => Err(property.line.fault("expected a <property> with an <id> and one <formula>")),
     }
 }
 
+fn query(document: &mut Document<'_>, query: &Element) -> Result<(String, Formula), Fault> {
+    let [text, kind] = query.attributes(["query", "type"], |_| Ok(()))?;
+    if let Some(kind @ ("SMC" | "HyperLTL")) = filled(&kind) {
+        return Err(query.line.fault(format!("a query of the type {kind} is not read")));
+    }
+    let formula = match (<[_; 1]>::try_from(parts(document)?.1), filled(&text)) {
+        (Ok([formula]), _) => Formula::Tree(formula),
+        (_, Some(text)) => Formula::Text(text.to_owned(), query.line),
+        _ => return Err(query.line.fault("expected a <query> with a text or one <formula>")),
+    };
+    Ok((query.required("name")?, formula))
+}
+
 /// The limit on the nesting of XML bounds the recursion.
-fn expression(document: &mut Reader<'_>, element: &Element) -> Result<Expr, Fault> {
+fn expression(document: &mut Document<'_>, element: &Element) -> Result<Expr, Fault> {
     let line = element.line.0 as usize;
     let at_line = |node| Expr { node, span: line..line };
     match element.name() {
@@ -55,15 +83,6 @@ fn expression(document: &mut Reader<'_>, element: &Element) -> Result<Expr, Faul
     while let Some(child) = document.child(None)? {
         operands.push(expression(document, &child)?);
     }
-    let quantify =
-        |operands: &mut Vec<Expr>, path: Operator, fused: Operator, apart| match &mut operands[0]
-            .node
-        {
-            Node::Apply(inner, body) if *inner == path => {
-                (*operands = std::mem::take(body), fused).1
-            }
-            _ => Operator::Temporal(apart),
-        };
     let operator = match (element.name(), operands.len()) {
         ("true" | "false", 0) => return Ok(at_line(Node::Truth(element.name() == "true"))),
         ("deadlock", 0) => return Ok(at_line(Node::Deadlock)),
@@ -74,10 +93,8 @@ fn expression(document: &mut Reader<'_>, element: &Element) -> Result<Expr, Faul
         ) => {
             return Ok(operands.remove(0));
         }
-        ("all-paths", 1) => quantify(&mut operands, Operator::Always, Operator::AllGlobally, "A"),
-        ("exists-path", 1) => {
-            quantify(&mut operands, Operator::Temporal("F"), Operator::ExistsFinally, "E")
-        }
+        ("all-paths", 1) => return Ok(at_line(operands.remove(0).quantified("A"))),
+        ("exists-path", 1) => return Ok(at_line(operands.remove(0).quantified("E"))),
         ("globally", 1) => Operator::Always,
         ("finally", 1) => Operator::Temporal("F"),
         ("next", 1) => Operator::Temporal("X"),
@@ -92,6 +109,12 @@ fn expression(document: &mut Reader<'_>, element: &Element) -> Result<Expr, Faul
         ("integer-ge", 2) => Operator::Compare(Relation::AtLeast),
         ("integer-gt", 2) => Operator::Compare(Relation::Greater),
         ("tokens-count" | "integer-sum", 2..) => Operator::Plus,
+        ("integer-product", 2) => Operator::Times,
+        ("integer-difference", 2) => {
+            let subtrahend = at_line(Node::Apply(Operator::Minus, operands.split_off(1)));
+            operands.push(subtrahend);
+            Operator::Plus
+        }
         ("is-fireable", 1..) => Operator::Fireable,
         ("place-bound", 1..) => Operator::Bound,
         (_, count) => {

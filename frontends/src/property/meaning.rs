@@ -7,7 +7,9 @@ use super::syntax::{self, Expr, HIGHEST, Mistake, Node, Operator, Relation};
 use super::{Kind, Query};
 
 /// `<->` and `xor` use each operand twice, so nesting them doubles the size each time.
-const LARGEST: usize = 1 << 21;
+pub(super) const LARGEST: usize = 1 << 21;
+
+const MOST_WARNINGS: usize = 10;
 
 pub(super) fn query(name: String, expr: &Expr, names: &Names<'_>) -> Result<Query, Mistake> {
     if expr.height() > HIGHEST {
@@ -27,7 +29,9 @@ pub(super) fn query(name: String, expr: &Expr, names: &Names<'_>) -> Result<Quer
         witness: None,
         premise: None,
         is_about_start: false,
+        warnings: Vec::new(),
     };
+    note_clashes(expr, false, names, &mut query.warnings);
     if let Some(parts) = expr.operands_of(Operator::Bound) {
         let mut linear = Linear::default();
         parts.iter().try_for_each(|part| linear.add(part, 1, names))?;
@@ -61,6 +65,19 @@ pub(super) fn query(name: String, expr: &Expr, names: &Names<'_>) -> Result<Quer
     }
     let property = if is_universal { Property::never } else { Property::reachable };
     Ok(Query { property: Some(property(witness.clone())), witness: Some(witness), ..query })
+}
+
+fn note_clashes(expr: &Expr, is_transition: bool, names: &Names<'_>, warnings: &mut Vec<String>) {
+    match &expr.node {
+        Node::Name(name) if warnings.len() < MOST_WARNINGS => {
+            warnings.extend(names.clash(name, is_transition).filter(|it| !warnings.contains(it)));
+        }
+        Node::Apply(operator, operands) => {
+            let is_transition = *operator == Operator::Fireable;
+            operands.iter().for_each(|it| note_clashes(it, is_transition, names, warnings));
+        }
+        _ => {}
+    }
 }
 
 fn size(expr: &Expr) -> usize {
@@ -170,12 +187,12 @@ fn predicate(expr: &Expr, names: &Names<'_>) -> Result<Predicate, Mistake> {
         (Operator::Fireable, _) => {
             let fireable = |it: &Expr| match &it.node {
                 Node::Name(name) => {
-                    names.expect_transition(name).map_err(|cause| (it.span.clone(), cause))
+                    names.expect_transitions(name).map_err(|cause| (it.span.clone(), cause))
                 }
                 _ => Err((it.span.clone(), "expected the name of a transition".into())),
             };
             let transitions = operands.iter().map(fireable).collect::<Result<Vec<_>, _>>()?;
-            Predicate::any(transitions.into_iter().map(Predicate::fireable))
+            Predicate::any(transitions.concat().into_iter().map(Predicate::fireable))
         }
         (Operator::Compare(relation), [left, right]) => compare(left, relation, right, names)?,
         (Operator::Plus | Operator::Minus | Operator::Times, _) => {
@@ -230,7 +247,8 @@ impl Linear {
                     exact(exact(number.checked_mul(factor))?.checked_add(self.constant))?
             }
             Node::Name(name) => {
-                self.terms.push((names.expect_place(name).map_err(|it| mistake(&it))?, factor))
+                let places = names.expect_places(name).map_err(|it| mistake(&it))?;
+                self.terms.extend(places.iter().map(|&place| (place, factor)));
             }
             Node::Apply(Operator::Plus, parts) => {
                 parts.iter().try_for_each(|it| self.add(it, factor, names))?

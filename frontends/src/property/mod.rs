@@ -1,7 +1,8 @@
-//! Reads properties: PSL with LTL's and CTL's letters, or the contest's XML.
+//! Reads properties: PSL with LTL's and CTL's letters, LoLA's formulas, or the contest's XML.
 
 mod contest;
 mod lexer;
+mod lola;
 mod meaning;
 mod names;
 mod parser;
@@ -11,11 +12,14 @@ use std::path::Path;
 
 use stampede_engine::{Net, Predicate, Property};
 
+use self::contest::Formula;
 pub use self::names::Names;
 use self::parser::Parser;
 use self::syntax::Mistake;
+use crate::ReadError;
 use crate::error::{Fault, Line, quoted};
-use crate::{ReadError, text};
+use crate::text::{self, Text};
+use crate::xml::Document;
 
 /// What sort of question a property is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,37 +51,54 @@ pub struct Query {
     pub premise: Option<(String, Predicate)>,
     /// It has no temporal operator, and so speaks only of the initial marking.
     pub is_about_start: bool,
+    /// Of names that may not mean what the user thinks.
+    pub warnings: Vec<String>,
 }
 
 /// Reads one property of `net`, such as `always (eating_1 + eating_2 <= 1)`. Temporal properties
 /// beyond `always`, `never`, `AG` and `EF` are an error.
 pub fn parse(net: &Net, text: &str) -> Result<Property, ReadError> {
-    let (name, names) = ("<property>", Names::of(net));
-    let property = parse_query(&names, text, name)?.property;
+    parse_with(&Names::of(net), text)
+}
+
+pub(crate) fn parse_with(names: &Names<'_>, text: &str) -> Result<Property, ReadError> {
+    let name = "<property>";
+    let property = parse_query(names, text, name)?.property;
     property.ok_or_else(|| Line(1).fault("this temporal property is not checked yet").in_file(name))
 }
 
 /// Reads one property. Errors call the text `name`.
 pub fn parse_query(names: &Names<'_>, text: &str, name: &str) -> Result<Query, ReadError> {
-    let only = |mut queries: Vec<Query>| match queries.len() {
-        1 => Ok(queries.remove(0)),
-        count => Err(Line(1).fault(format!("expected one property, not {count}"))),
-    };
-    queries_in(text, names).and_then(only).map_err(|fault| fault.in_file(name))
+    only_query(names, text).map_err(|fault| fault.in_file(name))
 }
 
-/// Reads a file of properties, as text or as the contest's XML.
+fn only_query(names: &Names<'_>, text: &str) -> Result<Query, Fault> {
+    match <[_; 1]>::try_from(queries_in(text, names, Language::Psl)?) {
+        Ok([only]) => Ok(only),
+        Err(all) => Err(Line(1).fault(format!("expected one property, not {}", all.len()))),
+    }
+}
+
+/// Reads a file of properties, as text or as XML.
 pub fn read_queries(names: &Names<'_>, path: &Path) -> Result<Vec<Query>, ReadError> {
     let read = || {
-        let bytes = text::read_whole(path)?;
-        let text = text::decode(&bytes)?;
-        let queries = if text.trim_start().starts_with('<') {
-            let query = |(id, expr)| {
-                meaning::query(id, &expr, names).map_err(|it| Line(it.0.start as u64).fault(it.1))
+        let mut text = Text::named(path)?;
+        let queries = if text.head().trim_start().starts_with('<') {
+            let query = |(name, formula)| match formula {
+                Formula::Tree(expr) => meaning::query(name, &expr, names)
+                    .map_err(|it| Line(it.0.start as u64).fault(it.1)),
+                Formula::Text(text, line) => match only_query(names, &text) {
+                    Ok(query) => Ok(Query { name, ..query }),
+                    Err(fault) => Err(fault.moved_to(line)),
+                },
             };
-            contest::read(&bytes)?.into_iter().map(query).collect::<Result<_, _>>()?
+            contest::read(&mut Document::new(text))?
+                .into_iter()
+                .map(query)
+                .collect::<Result<_, _>>()?
         } else {
-            queries_in(&text, names)?
+            let is_lola = matches!(&*text::extension(path), "task" | "formula");
+            queries_in(&text.whole()?, names, if is_lola { Language::Lola } else { Language::Psl })?
         };
         Some(queries)
             .filter(|it| !it.is_empty())
@@ -86,17 +107,34 @@ pub fn read_queries(names: &Names<'_>, path: &Path) -> Result<Vec<Query>, ReadEr
     read().map_err(|fault| fault.in_file(&path.to_string_lossy()))
 }
 
-fn queries_in(text: &str, names: &Names<'_>) -> Result<Vec<Query>, Fault> {
-    let read = || -> Result<_, Mistake> {
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Language {
+    Psl,
+    Lola,
+}
+
+/// The two languages bracket some texts differently, so LoLA's is tried only where the file's name
+/// or one of LoLA's own keywords speaks for it.
+fn queries_in(text: &str, names: &Names<'_>, likely: Language) -> Result<Vec<Query>, Fault> {
+    let query = |label: Option<String>, expr: &syntax::Expr| {
+        meaning::query(label.unwrap_or_else(|| text[expr.span.clone()].to_owned()), expr, names)
+    };
+    let in_lola = || -> Result<Vec<_>, Mistake> {
+        lola::formulas(text, names)?.iter().map(|expr| query(None, expr)).collect()
+    };
+    let in_psl = || -> Result<_, Mistake> {
         let (mut parser, mut queries) = (Parser::new(text, names)?, Vec::new());
         while let Some(statement) = parser.statement()? {
-            let name =
-                statement.label.unwrap_or_else(|| text[statement.expr.span.clone()].to_owned());
-            queries.push(meaning::query(name, &statement.expr, names)?);
+            queries.push(query(statement.label, &statement.expr)?);
         }
         Ok(queries)
     };
-    read().map_err(|(span, cause)| Fault::in_text(text, span, cause))
+    let queries = match likely {
+        Language::Lola => in_lola().or_else(|mistake| in_psl().map_err(|_| mistake)),
+        Language::Psl => in_psl()
+            .or_else(|mistake| if lola::has_keyword(text) { in_lola() } else { Err(mistake) }),
+    };
+    queries.map_err(|(span, cause)| Fault::in_text(text, span, cause))
 }
 
 fn number(digits: &str) -> Result<i128, String> {

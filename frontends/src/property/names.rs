@@ -1,60 +1,211 @@
-//! Finds a net's places and transitions by name.
+//! Finds a net's places and transitions by id or by label.
+
+use std::ops::Range;
 
 use ahash::AHashMap;
 use stampede_engine::{Net, PlaceId, TransitionId};
 
+use crate::NetFile;
+use crate::colour::Spelling;
 use crate::error::quoted;
+use crate::net_file::Catalogue;
 
 /// Comparing two names takes the product of their lengths.
 const LONGEST_COMPARED: usize = 200;
 
-/// The names of one net.
-pub struct Names<'a> {
-    pub(super) net: &'a Net,
-    places: AHashMap<&'a str, PlaceId>,
-    transitions: AHashMap<&'a str, TransitionId>,
+/// A node, or a family of unfolded ones.
+#[derive(Clone)]
+struct Entry<'a> {
+    id: &'a str,
+    members: Range<usize>,
+    spelling: Option<&'a Spelling>,
 }
 
-impl<'a> Names<'a> {
-    /// Indexes the net.
-    pub fn of(net: &'a Net) -> Self {
-        let places = net.places().map(|place| (net.place_name(place), place)).collect();
-        Self {
-            net,
-            places,
-            transitions: net.transitions().map(|it| (net.transition_name(it), it)).collect(),
+/// The names of the places, or of the transitions.
+struct Directory<'a, Id> {
+    sort: &'static str,
+    nodes: Vec<Id>,
+    /// The families come first, so that hints prefer them.
+    entries: Vec<Entry<'a>>,
+    ids: AHashMap<&'a str, usize>,
+    /// The first entry with a label, and the second.
+    labels: AHashMap<&'a str, (usize, Option<usize>)>,
+    qualifier: Option<&'a str>,
+}
+
+impl<'a, Id: Copy> Directory<'a, Id> {
+    fn new(
+        sort: &'static str,
+        nodes: Vec<Id>,
+        id: impl Fn(Id) -> &'a str,
+        catalogue: Option<&'a Catalogue>,
+    ) -> Self {
+        let (mut entries, mut ids, mut labels) = (Vec::new(), AHashMap::new(), AHashMap::new());
+        let mut add = |entry: Entry<'a>, label: Option<&'a str>| {
+            // A family without colours has the id of its one member.
+            if *ids.entry(entry.id).or_insert(entries.len()) == entries.len() {
+                if let Some(label) = label {
+                    let second = |it: &mut (_, Option<_>)| it.1 = it.1.or(Some(entries.len()));
+                    labels.entry(label).and_modify(second).or_insert((entries.len(), None));
+                }
+                entries.push(entry);
+            }
+        };
+        for family in catalogue.iter().flat_map(|it| &it.families).flatten() {
+            let (members, spelling) = (family.members.clone(), Some(&family.spelling));
+            add(Entry { id: &family.id, members, spelling }, family.label.as_deref());
         }
+        for (at, &node) in nodes.iter().enumerate() {
+            let label = catalogue.and_then(|it| it.labels[at].as_deref());
+            add(Entry { id: id(node), members: at..at + 1, spelling: None }, label);
+        }
+        Self { sort, nodes, entries, ids, labels, qualifier: None }
     }
 
-    pub(super) fn place(&self, name: &str) -> Option<PlaceId> {
-        self.places.get(name).copied()
-    }
-
-    pub(super) fn has(&self, name: &str) -> bool {
-        self.places.contains_key(name) || self.transitions.contains_key(name)
-    }
-
-    /// The place, or a message with the nearest real name.
-    pub(super) fn expect_place(&self, name: &str) -> Result<PlaceId, String> {
-        self.place(name).ok_or_else(|| match self.transitions.contains_key(name) {
-            true => format!(
-                "{0} is a transition, not a place; fireable({0}) says that it is enabled",
-                quoted(name)
-            ),
-            false => unknown("place", name, self.net.places().map(|it| self.net.place_name(it))),
+    fn entry(&self, name: &str) -> Option<Result<&Entry<'a>, String>> {
+        let id = |at: usize| quoted(self.entries[at].id);
+        Some(match self.ids.get(name).map(|&at| (at, None)).or(self.labels.get(name).copied())? {
+            (only, None) => Ok(&self.entries[only]),
+            (first, Some(second)) => Err(format!(
+                "more than one {} has the label {}; use an id, such as {} or {}",
+                self.sort,
+                quoted(name),
+                id(first),
+                id(second)
+            )),
         })
     }
 
-    /// The transition, or a message with the nearest real name.
-    pub fn expect_transition(&self, name: &str) -> Result<TransitionId, String> {
-        let all = self.net.transitions().map(|it| self.net.transition_name(it));
-        self.transitions.get(name).copied().ok_or_else(|| unknown("transition", name, all))
+    /// `None` if nothing has this name, and an error if more than one thing has.
+    fn find(&self, name: &str) -> Option<Result<&[Id], String>> {
+        let is_left_out = |name: &str| {
+            let fits = |at| match self.entry(&name[..at]) {
+                Some(Ok(Entry { spelling: Some(spelling), .. })) => spelling.fits(&name[at..]),
+                _ => false,
+            };
+            name.match_indices('(').take(LONGEST_COMPARED).any(|(at, _)| fits(at))
+        };
+        let plain = self.qualifier.and_then(|qualifier| name.strip_prefix(qualifier));
+        [name].into_iter().chain(plain).find_map(|name| match self.entry(name) {
+            Some(entry) => Some(entry.map(|entry| &self.nodes[entry.members.clone()])),
+            None => is_left_out(name).then_some(Ok(&[][..])),
+        })
+    }
+
+    fn expect(&self, name: &str) -> Result<&[Id], String> {
+        self.find(name).unwrap_or_else(|| {
+            let mut labels: Vec<_> = self.labels.keys().copied().collect();
+            labels.sort_unstable();
+            let hint = nearest(name, self.entries.iter().map(|entry| entry.id).chain(labels));
+            let hint = hint.map(|it| format!("; did you mean {}?", quoted(it))).unwrap_or_default();
+            Err(format!("the net has no {} {}{hint}", self.sort, quoted(name)))
+        })
+    }
+
+    fn is_family(&self, name: &str) -> bool {
+        let plain = self.qualifier.and_then(|qualifier| name.strip_prefix(qualifier));
+        [name]
+            .into_iter()
+            .chain(plain)
+            .any(|it| matches!(self.entry(it), Some(Ok(Entry { spelling: Some(_), .. }))))
+    }
+
+    /// A warning, if the name is one node's id and another's label.
+    fn clash(&self, name: &str) -> Option<String> {
+        let other = self.labels.get(name).filter(|_| self.ids.contains_key(name))?;
+        let (name, other) = (quoted(name), quoted(self.entries[other.0].id));
+        Some(format!(
+            "{name} is taken as an id, but it is also the label of the {} {other}",
+            self.sort
+        ))
     }
 }
 
-fn unknown<'a>(sort: &str, name: &str, all: impl Iterator<Item = &'a str>) -> String {
-    let hint = nearest(name, all).map(|it| format!("; did you mean {}?", quoted(it)));
-    format!("the net has no {sort} {}{}", quoted(name), hint.unwrap_or_default())
+/// The names of one net.
+pub struct Names<'a> {
+    pub(super) net: &'a Net,
+    places: Directory<'a, PlaceId>,
+    transitions: Directory<'a, TransitionId>,
+}
+
+impl<'a> Names<'a> {
+    /// Indexes the ids of a net.
+    pub fn of(net: &'a Net) -> Self {
+        Self::new(net, None)
+    }
+
+    /// Indexes the ids, labels and coloured nodes of a file.
+    pub fn in_file(file: &'a NetFile) -> Self {
+        let mut names = Self::new(file.net(), Some(file));
+        names.places.qualifier = file.qualifier.as_deref();
+        names.transitions.qualifier = file.qualifier.as_deref();
+        names
+    }
+
+    fn new(net: &'a Net, file: Option<&'a NetFile>) -> Self {
+        let (places, transitions) = (file.map(|it| &it.places), file.map(|it| &it.transitions));
+        Self {
+            net,
+            places: Directory::new(
+                "place",
+                net.places().collect(),
+                |it| net.place_name(it),
+                places,
+            ),
+            transitions: Directory::new(
+                "transition",
+                net.transitions().collect(),
+                |it| net.transition_name(it),
+                transitions,
+            ),
+        }
+    }
+
+    pub(super) fn is_place(&self, name: &str) -> bool {
+        self.places.find(name).is_some()
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.is_place(name) || self.transitions.find(name).is_some()
+    }
+
+    /// Whether a colour or a binding may follow the name.
+    pub(super) fn is_family(&self, name: &str) -> bool {
+        self.places.is_family(name) || self.transitions.is_family(name)
+    }
+
+    /// The places that a name stands for, or a message with the nearest real name.
+    pub(super) fn expect_places(&self, name: &str) -> Result<&[PlaceId], String> {
+        if !self.is_place(name) && self.has(name) {
+            let name = quoted(name);
+            return Err(format!(
+                "{name} is a transition, not a place; fireable({name}) says that it is enabled"
+            ));
+        }
+        self.places.expect(name)
+    }
+
+    /// The same for transitions.
+    pub(super) fn expect_transitions(&self, name: &str) -> Result<&[TransitionId], String> {
+        self.transitions.expect(name)
+    }
+
+    /// The one transition that a step of a trace names.
+    pub fn expect_step(&self, name: &str) -> Result<TransitionId, String> {
+        match self.expect_transitions(name)? {
+            [only] => Ok(*only),
+            [] => Err(format!("{} is never enabled", quoted(name))),
+            [first, ..] => {
+                let example = quoted(self.net.transition_name(*first));
+                Err(format!("{} needs a binding, as in {example}", quoted(name)))
+            }
+        }
+    }
+
+    /// A warning, if the user may mean another node by this name.
+    pub(super) fn clash(&self, name: &str, is_transition: bool) -> Option<String> {
+        if is_transition { self.transitions.clash(name) } else { self.places.clash(name) }
+    }
 }
 
 pub(super) fn nearest<'a>(name: &str, all: impl Iterator<Item = &'a str>) -> Option<&'a str> {

@@ -6,7 +6,7 @@ use super::syntax::{self, Expr, Mistake, Node, Operator, Span, Tier};
 use crate::error::quoted;
 
 /// Enough for the highest tree with all its brackets, so that every echo reads back.
-const DEEPEST: usize = 3 * syntax::HIGHEST + 4;
+pub(super) const DEEPEST: usize = 3 * syntax::HIGHEST + 4;
 
 /// The characters after a word in which a longer name is looked for.
 const LONGEST_LOOK: usize = 200;
@@ -69,8 +69,7 @@ impl<'a> Parser<'a> {
         // A word that is no place, just before, is likely a misspelt operator.
         let before =
             self.at.checked_sub(1).map(|at| &self.tokens[at]).filter(|it| it.kind == Kind::Word);
-        let suspect =
-            before.filter(|it| self.names.place(it.text).is_none()).into_iter().chain([token]);
+        let suspect = before.filter(|it| !self.names.is_place(it.text)).into_iter().chain([token]);
         let hint = suspect.filter(|it| it.kind == Kind::Word).find_map(|word| {
             let nearest = super::names::nearest(word.text, syntax::keywords())?;
             (nearest != word.text
@@ -87,7 +86,7 @@ impl<'a> Parser<'a> {
         text == keyword
             || (keyword.starts_with(|c: char| c.is_ascii_lowercase())
                 && text.eq_ignore_ascii_case(keyword)
-                && self.names.place(text).is_none())
+                && !self.names.is_place(text))
     }
 
     fn starts_operand(&self, ahead: usize) -> bool {
@@ -101,7 +100,7 @@ impl<'a> Parser<'a> {
 
     /// A place may be named like a prefix operator, such as `F`, where no operand follows it.
     fn prefix(&self) -> Option<(Operator, Tier)> {
-        if self.names.place(self.peek(0).text).is_some()
+        if self.names.is_place(self.peek(0).text)
             && self.peek(0).kind == Kind::Word
             && !self.starts_operand(1)
         {
@@ -203,7 +202,7 @@ impl<'a> Parser<'a> {
         } else if kind == Kind::Number {
             self.at += 1;
             Node::Number(super::number(text).map_err(|cause| (span.clone(), cause))?)
-        } else if self.infix().is_some() && self.names.place(text).is_none() {
+        } else if self.infix().is_some() && !self.names.is_place(text) {
             return Err(self.unexpected("a name, a number or a bracket"));
         } else {
             Node::Name(self.name()?)
@@ -268,6 +267,28 @@ impl<'a> Parser<'a> {
             _ => return Err(self.unexpected("a name, a number or a bracket")),
         };
         self.at += 1;
-        Ok(name)
+        self.with_colour(name)
+    }
+
+    /// Adds the colour or binding, as in `(1, a)` or `(x = 1)`, if one follows a coloured node.
+    fn with_colour(&mut self, mut name: String) -> Result<String, Mistake> {
+        if self.peek(0).text != "(" || self.peek(0).starts_line || !self.names.is_family(&name) {
+            return Ok(name);
+        }
+        let mut depth = 0;
+        loop {
+            match self.peek(0) {
+                Token { kind: Kind::End, .. } => return Err(self.unexpected("\")\"")),
+                Token { kind: Kind::Quoted, text, .. } => name.push_str(&lexer::unquoted(text)),
+                Token { text, .. } => {
+                    depth += i64::from(*text == "(") - i64::from(*text == ")");
+                    name.push_str(text);
+                }
+            }
+            self.at += 1;
+            if depth == 0 {
+                return Ok(name);
+            }
+        }
     }
 }

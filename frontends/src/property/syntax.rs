@@ -142,6 +142,17 @@ impl Expr {
         }
     }
 
+    /// Applies a path quantifier, `A` or `E`. With the `G` or `F` after it, it may be `AG` or `EF`.
+    pub(super) fn quantified(self, quantifier: &'static str) -> Node {
+        match (quantifier, self.node) {
+            ("A", Node::Apply(Operator::Always, body)) => Node::Apply(Operator::AllGlobally, body),
+            ("E", Node::Apply(Operator::Temporal("F"), body)) => {
+                Node::Apply(Operator::ExistsFinally, body)
+            }
+            (_, node) => Node::Apply(Operator::Temporal(quantifier), vec![Self { node, ..self }]),
+        }
+    }
+
     pub(super) fn height(&self) -> usize {
         let Node::Apply(_, operands) = &self.node else { return 0 };
         1 + operands.iter().map(Self::height).max().unwrap_or(0)

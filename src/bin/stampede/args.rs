@@ -2,14 +2,15 @@
 
 use std::io;
 use std::num::NonZero;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use bytesize::ByteSize;
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use stampede::{Net, ReadError, pnml};
+use stampede::{NetFile, ReadError, Reader};
+use stampede_frontends::Draft;
 
-use crate::commands::{check, completions, explore, mcc, replay};
+use crate::commands::{check, completions, convert, explore, mcc, replay};
 use crate::failure::Failure;
 use crate::output;
 
@@ -41,6 +42,8 @@ pub enum Command {
     Replay(replay::ReplayArgs),
     /// Show a model's size, structure and proven bounds, without a search
     Info(ModelArgs),
+    /// Write a net in another format, or draw it
+    Convert(convert::ConvertArgs),
     /// Take an examination of the Model Checking Contest, by its protocol
     Mcc(mcc::MccArgs),
     /// Print completions for a shell
@@ -65,18 +68,37 @@ pub fn asks_for_json() -> bool {
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub enum Format {
-    /// A place/transition net in PNML
+    /// PNML, with or without colours
     Pnml,
+    /// TAPAAL's editor or engines
+    #[value(alias = "tapaal")]
+    Tapn,
+    /// A project of GreatSPN
+    #[value(alias = "greatspn")]
+    Pnpro,
+    /// LoLA
+    Lola,
+    /// Tina's text
+    #[value(alias = "tina")]
+    Net,
+    /// A drawing of Tina
+    Ndr,
 }
 
-#[derive(Clone, Debug, Args)]
+#[derive(Clone, Debug, Default, Args)]
 pub struct ModelArgs {
     /// The model's file, or - for standard input
     #[arg(value_name = "MODEL")]
     pub path: PathBuf,
-    /// Read the model in this format
+    /// Read the model in this format [default: found from its content]
     #[arg(long, value_enum, ignore_case = true)]
     pub format: Option<Format>,
+    /// Of several nets in the file, read the one with this id [default: the first]
+    #[arg(long, value_name = "ID")]
+    pub net: Option<String>,
+    /// Set a constant or template of a TAPAAL or GreatSPN net; may be repeated
+    #[arg(long, value_name = "NAME=NUMBER", value_parser = parse_constant)]
+    pub constant: Vec<(String, i64)>,
 }
 
 impl ModelArgs {
@@ -88,14 +110,45 @@ impl ModelArgs {
         if self.is_standard_input() { "<stdin>".into() } else { self.path.display().to_string() }
     }
 
-    pub fn read(&self) -> Result<Net, ReadError> {
-        match self.format.unwrap_or(Format::Pnml) {
-            Format::Pnml if self.is_standard_input() => {
-                pnml::read(io::stdin().lock(), &self.name())
-            }
-            Format::Pnml => pnml::read_file(&self.path),
+    pub fn draft(&self) -> Result<Draft, ReadError> {
+        let format = self.format.map(|format| match format {
+            Format::Pnml => stampede::Format::Pnml,
+            Format::Tapn => stampede::Format::Tapaal,
+            Format::Pnpro => stampede::Format::GreatSpn,
+            Format::Lola => stampede::Format::Lola,
+            Format::Net => stampede::Format::Tina,
+            Format::Ndr => stampede::Format::TinaDrawing,
+        });
+        let reader = format.into_iter().fold(Reader::new(), Reader::format);
+        let reader = self.net.iter().fold(reader, Reader::net);
+        let reader = self
+            .constant
+            .iter()
+            .fold(reader, |reader, (name, value)| reader.constant(name, *value));
+        match self.is_standard_input() {
+            true => reader.read_draft(io::stdin().lock(), &self.name()),
+            false => reader.open_draft(&self.path),
         }
     }
+
+    /// The model, and the texts of its warnings, which have been shown.
+    pub fn read(&self) -> Result<(NetFile, Vec<String>), ReadError> {
+        let file = self.draft()?.finish()?;
+        let warnings = output::warn(file.warnings());
+        Ok((file, warnings))
+    }
+}
+
+fn parse_constant(text: &str) -> Result<(String, i64), String> {
+    let parsed = text
+        .split_once('=')
+        .and_then(|(name, value)| Some((name.trim().to_owned(), value.trim().parse().ok()?)));
+    parsed.ok_or_else(|| "expected a name and a whole number, as in N=5".to_owned())
+}
+
+/// The value that is named like the file's extension, in any letter case.
+pub fn by_extension<T: ValueEnum>(path: &Path) -> Option<T> {
+    T::from_str(path.extension()?.to_str()?, true).ok()
 }
 
 #[derive(Clone, Debug, Args)]

@@ -20,6 +20,8 @@ pub enum Failure {
     Search { file: String, error: SearchError },
     #[error("{file}: cannot write the file: {error}")]
     Write { file: String, error: io::Error },
+    #[error("{file}: {reason}")]
+    Refused { file: String, reason: String },
     #[error("cannot {action}: {error}")]
     System { action: &'static str, error: io::Error },
 }
@@ -35,7 +37,9 @@ impl Failure {
     pub fn report(&self, style: Style) {
         let (file, line) = match self {
             Self::Read(error) => (Some(error.file()), error.line()),
-            Self::Search { file, .. } | Self::Write { file, .. } => (Some(file.as_str()), None),
+            Self::Search { file, .. } | Self::Write { file, .. } | Self::Refused { file, .. } => {
+                (Some(file.as_str()), None)
+            }
             _ => (None, None),
         };
         let report = Report { error: self.to_string(), file, line };

@@ -34,6 +34,7 @@ fn run() -> Result<Status, Failure> {
         Command::Check(args) => commands::check::run(args, style),
         Command::Replay(args) => commands::replay::run(&args, style),
         Command::Info(args) => commands::info::run(&args, style),
+        Command::Convert(args) => commands::convert::run(&args, style),
         Command::Mcc(args) => commands::mcc::run(args, style),
         Command::Completions(args) => commands::completions::run(&args),
     }

@@ -2,8 +2,11 @@
 
 use std::fmt::{Display, Write as _};
 use std::io::{self, ErrorKind, Write as _};
+use std::path::Path;
 
 use serde::Serialize;
+use stampede_frontends::is_unprintable;
+pub use stampede_frontends::printable;
 
 use crate::failure::Failure;
 
@@ -36,7 +39,7 @@ pub fn print_json(report: &impl Serialize) -> Result<(), Failure> {
     let mut line = String::with_capacity(json.len() + 1);
     // JSON lets some characters that steer a terminal stand unescaped.
     for character in json.chars() {
-        if steers_terminal(character) {
+        if is_unprintable(character) {
             let _ = write!(line, "\\u{:04x}", u32::from(character));
         } else {
             line.push(character);
@@ -44,6 +47,17 @@ pub fn print_json(report: &impl Serialize) -> Result<(), Failure> {
     }
     line.push('\n');
     print(line.as_bytes())
+}
+
+pub fn write_file(path: &Path, text: &str) -> Result<(), Failure> {
+    std::fs::write(path, text)
+        .map_err(|error| Failure::Write { file: path.display().to_string(), error })
+}
+
+/// Shows the warnings on standard error, and returns their texts for a report.
+pub fn warn(warnings: &[stampede::Warning]) -> Vec<String> {
+    let texts = warnings.iter().map(ToString::to_string);
+    texts.inspect(|text| note(&format!("warning: {text}"))).collect()
 }
 
 /// A reader that has seen enough, like `head`, is no error.
@@ -59,24 +73,6 @@ pub fn forgive_closed_pipe(result: io::Result<()>) -> Result<(), Failure> {
 /// One line on standard error, if that can be written to.
 pub fn note(line: &str) {
     let _ = writeln!(io::stderr(), "{}", printable(line));
-}
-
-/// Control characters, and those that reverse the direction of text.
-fn steers_terminal(character: char) -> bool {
-    character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-/// The user's text, made harmless to a terminal.
-pub fn printable(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for character in text.chars() {
-        if steers_terminal(character) {
-            shown.extend(character.escape_default());
-        } else {
-            shown.push(character);
-        }
-    }
-    shown
 }
 
 /// `1234567` as `1,234,567`.

@@ -4,29 +4,42 @@ use std::fmt;
 
 use serde::ser::{SerializeMap, SerializeStruct};
 use serde::{Serialize, Serializer};
-use stampede::{Net, PlaceId, Pump, TransitionId};
+use stampede::{NetFile, PlaceId, Pump, TransitionId};
 
 use crate::output::{grouped, printable};
 
 /// A list in a text report shows this many steps. The JSON has them all.
 const STEPS_LISTED: usize = 60;
 
+/// A node in a text report: its id, and what the editor shows if that is something else.
+pub fn labelled(id: &str, label: Option<&str>) -> String {
+    label.map_or_else(|| printable(id), |label| printable(&format!("{id} ({label})")))
+}
+
+fn place_text(model: &NetFile, place: PlaceId) -> String {
+    labelled(model.net().place_name(place), model.place_label(place))
+}
+
+fn transition_text(model: &NetFile, transition: TransitionId) -> String {
+    labelled(model.net().transition_name(transition), model.transition_label(transition))
+}
+
 /// Steps that can fire one after another from the initial marking.
 #[derive(Clone, Copy)]
 pub struct Run<'a> {
-    pub net: &'a Net,
+    pub model: &'a NetFile,
     pub steps: &'a [TransitionId],
 }
 
 /// What one step does: each changed place, with its tokens before and after.
 pub struct Changes<'a> {
-    net: &'a Net,
+    model: &'a NetFile,
     places: Vec<(PlaceId, u64, u64)>,
 }
 
 impl<'a> Run<'a> {
     pub fn names(self) -> impl Serialize {
-        Sequence(move || self.steps.iter().map(move |&step| self.net.transition_name(step)))
+        Sequence(move || self.steps.iter().map(move |&step| self.model.net().transition_name(step)))
     }
 
     pub fn all_changes(self) -> impl Serialize {
@@ -34,14 +47,14 @@ impl<'a> Run<'a> {
     }
 
     pub fn changes(self) -> impl Iterator<Item = Changes<'a>> {
-        let (net, mut marking) = (self.net, self.net.initial_marking());
+        let (net, mut marking) = (self.model.net(), self.model.net().initial_marking());
         self.steps.iter().map(move |&step| {
             let mut places: Vec<_> =
                 net.places_of(step).map(|it| (it, marking[it.index()], 0)).collect();
             net.fire(&mut marking, step).expect("a run is replayed before it is shown");
             places.iter_mut().for_each(|it| it.2 = marking[it.0.index()]);
             places.retain(|(_, before, after)| before != after);
-            Changes { net, places }
+            Changes { model: self.model, places }
         })
     }
 
@@ -49,7 +62,7 @@ impl<'a> Run<'a> {
     pub fn write(self, out: &mut fmt::Formatter<'_>, most: usize) -> fmt::Result {
         let (count, digits) = (self.steps.len(), self.steps.len().to_string().len());
         let left_out = most / 2..if count > most { count - most / 2 } else { 0 };
-        let name = |index: usize| printable(self.net.transition_name(self.steps[index]));
+        let name = |index: usize| transition_text(self.model, self.steps[index]);
         let shown = (0..count).filter(|index| !left_out.contains(index));
         let width = shown.map(|index| name(index).chars().count()).max().unwrap_or(0).min(40);
         for (index, changes) in self.changes().enumerate() {
@@ -70,7 +83,7 @@ impl<'a> Run<'a> {
 impl Changes<'_> {
     /// Each place's name, and its tokens afterwards.
     pub fn named(&self) -> impl Iterator<Item = (&str, u64)> {
-        self.places.iter().map(|&(place, _, after)| (self.net.place_name(place), after))
+        self.places.iter().map(|&(place, _, after)| (self.model.net().place_name(place), after))
     }
 }
 
@@ -86,7 +99,7 @@ impl fmt::Display for Changes<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (index, &(place, before, after)) in self.places.iter().enumerate() {
             let comma = if index == 0 { "" } else { ", " };
-            write!(out, "{comma}{} {before} -> {after}", printable(self.net.place_name(place)))?;
+            write!(out, "{comma}{} {before} -> {after}", place_text(self.model, place))?;
         }
         if self.places.is_empty() { out.write_str("(no change)") } else { Ok(()) }
     }
@@ -100,26 +113,26 @@ impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for Sequence<F> {
     }
 }
 
-pub struct NamedPump<'a>(pub &'a Net, pub &'a Pump);
+pub struct NamedPump<'a>(pub &'a NetFile, pub &'a Pump);
 
 impl Serialize for NamedPump<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (Self(net, pump), mut fields) = (self, serializer.serialize_struct("Pump", 3)?);
-        fields.serialize_field("place", net.place_name(pump.place()))?;
-        fields.serialize_field("prefix", &Run { net, steps: pump.prefix() }.names())?;
-        fields.serialize_field("cycle", &Run { net, steps: pump.cycle() }.names())?;
+        let (Self(model, pump), mut fields) = (self, serializer.serialize_struct("Pump", 3)?);
+        fields.serialize_field("place", model.net().place_name(pump.place()))?;
+        fields.serialize_field("prefix", &Run { model, steps: pump.prefix() }.names())?;
+        fields.serialize_field("cycle", &Run { model, steps: pump.cycle() }.names())?;
         fields.end()
     }
 }
 
 impl fmt::Display for NamedPump<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self(net, pump) = self;
-        writeln!(out, "Place {} grows without end.", printable(net.place_name(pump.place())))?;
+        let Self(model, pump) = self;
+        writeln!(out, "Place {} grows without end.", place_text(model, pump.place()))?;
         for (label, steps) in [("first fire: ", pump.prefix()), ("then repeat:", pump.cycle())] {
             let names: Vec<_> =
-                steps.iter().take(STEPS_LISTED).map(|&it| net.transition_name(it)).collect();
-            let names = printable(&names.join(", "));
+                steps.iter().take(STEPS_LISTED).map(|&it| transition_text(model, it)).collect();
+            let names = names.join(", ");
             match steps.len().saturating_sub(STEPS_LISTED) {
                 _ if steps.is_empty() => {}
                 0 => writeln!(out, "  {label} {names}")?,

@@ -4,14 +4,14 @@
 //! reading can block on a pipe, and preparing a huge net takes time and memory before there is a
 //! search to stop. So this thread watches too, and answers with what is known if it must.
 
-use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 use std::{panic, thread};
 
 use bytesize::ByteSize;
 use signal_hook::consts::{SIGINT, SIGTERM};
-use stampede::{Cancel, Net, Progress, Search, SearchError, Stop};
+use stampede::{Cancel, NetFile, Progress, Search, SearchError, Stop};
 use stampede_engine::machine;
 
 use crate::args::{ModelArgs, SearchArgs};
@@ -48,7 +48,7 @@ enum Event {
 
 /// What a job works with.
 pub struct Job<'a> {
-    pub net: Arc<Net>,
+    pub model: Arc<NetFile>,
     file: String,
     supervisor: &'a Supervisor,
     events: Sender<Event>,
@@ -102,6 +102,7 @@ pub struct Supervisor {
     memory: u64,
     args: SearchArgs,
     cancel: Cancel,
+    warnings: Arc<OnceLock<Vec<String>>>,
 }
 
 impl Supervisor {
@@ -113,7 +114,7 @@ impl Supervisor {
         }
         let workers = args.workers.map_or_else(machine::cores, |workers| workers.get().into());
         let memory = args.memory.unwrap_or_else(machine::default_memory_limit);
-        Ok(Self { started, workers, memory, args, cancel })
+        Ok(Self { started, workers, memory, args, cancel, warnings: Arc::default() })
     }
 
     /// Reads the model and runs `job` on it.
@@ -125,10 +126,11 @@ impl Supervisor {
         let ((sender, events), this) = (mpsc::channel(), self.clone());
         // A send fails only when the job has been abandoned.
         let work = move || {
-            let result = model.read().map_err(Failure::from).and_then(|net| {
+            let result = model.read().map_err(Failure::from).and_then(|(file, warnings)| {
+                this.warnings.get_or_init(|| warnings);
                 let _ = sender.send(Event::Read);
                 job(&Job {
-                    net: net.into(),
+                    model: file.into(),
                     file: model.name(),
                     supervisor: &this,
                     events: sender.clone(),
@@ -182,6 +184,11 @@ impl Supervisor {
 
     fn reserve(&self) -> u64 {
         RESERVE.min(self.memory / 4)
+    }
+
+    /// Those of the model, if it has been read.
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.get().cloned().unwrap_or_default()
     }
 
     /// The time since the start.

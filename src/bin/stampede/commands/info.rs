@@ -8,15 +8,19 @@ use super::LABELS;
 use crate::Status;
 use crate::args::ModelArgs;
 use crate::failure::Failure;
-use crate::output::{Style, grouped, printable};
+use crate::output::{Style, grouped};
+use crate::run::labelled;
 
 /// The text lists the bounds of a net with up to this many places. The JSON always does.
 const PLACES_SHOWN: usize = 40;
 
 #[derive(Serialize)]
 struct Report<'a> {
+    format: &'static str,
     places: usize,
     transitions: usize,
+    coloured_places: Option<usize>,
+    coloured_transitions: Option<usize>,
     arcs: usize,
     units: usize,
     initial_tokens: u128,
@@ -25,21 +29,32 @@ struct Report<'a> {
     bounded_places: usize,
     bits_per_state: u64,
     bounds: Vec<Bound<'a>>,
+    warnings: Vec<String>,
 }
 
 #[derive(Serialize)]
 struct Bound<'a> {
     place: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    label: Option<&'a str>,
     bound: Option<u64>,
 }
 
 pub fn run(model: &ModelArgs, style: Style) -> Result<Status, Failure> {
-    let net = model.read()?;
-    let info = net.info();
-    let bound = |place| Bound { place: net.place_name(place), bound: info.bound(place) };
+    let (file, warnings) = model.read()?;
+    let (net, info) = (file.net(), file.net().info());
+    let bound = |place| Bound {
+        place: net.place_name(place),
+        label: file.place_label(place),
+        bound: info.bound(place),
+    };
     style.print(&Report {
         places: net.places().len(),
         transitions: net.transitions().len(),
+        format: file.format().name(),
+        coloured_places: file.is_coloured().then(|| file.place_groups().len()),
+        coloured_transitions: file.is_coloured().then(|| file.transition_groups().len()),
+        warnings,
         arcs: info.arcs(),
         units: info.units(),
         initial_tokens: net.places().map(|place| u128::from(net.initial_tokens(place))).sum(),
@@ -54,6 +69,15 @@ pub fn run(model: &ModelArgs, style: Style) -> Result<Status, Failure> {
 
 impl fmt::Display for Report<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(out, "{:LABELS$} {}", "format", self.format)?;
+        if let (Some(places), Some(transitions)) = (self.coloured_places, self.coloured_transitions)
+        {
+            writeln!(
+                out,
+                "{:LABELS$} {places} places and {transitions} transitions",
+                "unfolded from"
+            )?;
+        }
         for (label, count) in [
             ("places", self.places as u128),
             ("transitions", self.transitions as u128),
@@ -74,8 +98,8 @@ impl fmt::Display for Report<'_> {
             return writeln!(out, "\n--json lists the bound of each place.");
         }
         writeln!(out, "\nproven bounds")?;
-        for Bound { place, bound } in &self.bounds {
-            let (place, width) = (printable(place), LABELS - 2);
+        for Bound { place, label, bound } in &self.bounds {
+            let (place, width) = (labelled(place, *label), LABELS - 2);
             writeln!(out, "  {place:width$} {}", bound.map_or("none".to_owned(), grouped))?;
         }
         Ok(())

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use clap::Args;
 use serde::ser::SerializeStruct;
 use serde::{Serialize, Serializer};
-use stampede::{FiringError, Net, TransitionId};
+use stampede::{FiringError, Net, NetFile, TransitionId};
 use stampede_frontends::property::{self, Names};
 use stampede_frontends::trace::{self, SavedTrace};
 
@@ -36,35 +36,42 @@ struct Report<'a> {
     run: Run<'a>,
     formula: Option<&'a str>,
     rejection: Option<Rejection>,
+    warnings: Vec<String>,
 }
 
 pub fn run(args: &ReplayArgs, style: Style) -> Result<Status, Failure> {
-    let (net, trace) = (args.model.read()?, trace::read_file(&args.trace)?);
+    let ((model, warnings), trace) = (args.model.read()?, trace::read_file(&args.trace)?);
     let mut steps = Vec::new();
-    let rejection = replay(&net, &trace, &mut steps).err();
+    let rejection = replay(&model, &trace, &mut steps).err();
     steps.truncate(rejection.as_ref().and_then(|it| it.step).map_or(usize::MAX, |step| step - 1));
     let status = if rejection.is_some() { Status::Violated } else { Status::Answered };
     style.print(&Report {
-        run: Run { net: &net, steps: &steps },
+        run: Run { model: &model, steps: &steps },
         formula: trace.formula.as_deref(),
         rejection,
+        warnings,
     })?;
     Ok(status)
 }
 
 /// Adds the steps that fire to `steps`.
-fn replay(net: &Net, trace: &SavedTrace, steps: &mut Vec<TransitionId>) -> Result<(), Rejection> {
-    let (names, mut marking) = (Names::of(net), net.initial_marking());
+fn replay(
+    model: &NetFile,
+    trace: &SavedTrace,
+    steps: &mut Vec<TransitionId>,
+) -> Result<(), Rejection> {
+    let (net, names) = (model.net(), Names::in_file(model));
+    let mut marking = net.initial_marking();
     let at = |index: usize, reason| Rejection { step: Some(index + 1), reason };
     let fired = trace.steps.iter().enumerate().try_for_each(|(index, name)| {
-        let step = names.expect_transition(name).map_err(|reason| at(index, reason))?;
+        let step = names.expect_step(name).map_err(|reason| at(index, reason))?;
         net.fire(&mut marking, step)
             .map_err(|error| at(index, why_not(net, &marking, name, error)))?;
         steps.push(step);
         Ok(())
     });
     let recorded = trace.changes.iter().flatten();
-    for (index, (changes, recorded)) in (Run { net, steps }).changes().zip(recorded).enumerate() {
+    for (index, (changes, recorded)) in (Run { model, steps }).changes().zip(recorded).enumerate() {
         let (found, name) = (BTreeMap::from_iter(changes.named()), &trace.steps[index]);
         if !found
             .iter()
@@ -100,7 +107,7 @@ fn why_not(net: &Net, marking: &[u64], transition: &str, error: FiringError) -> 
 impl Serialize for Report<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let (rejection, mut fields) =
-            (self.rejection.as_ref(), serializer.serialize_struct("Report", 6)?);
+            (self.rejection.as_ref(), serializer.serialize_struct("Report", 7)?);
         fields.serialize_field(
             "verdict",
             if rejection.is_some() { "rejected" } else { "accepted" },
@@ -110,6 +117,7 @@ impl Serialize for Report<'_> {
         fields.serialize_field("formula", &self.formula)?;
         fields.serialize_field("steps", &self.run.names())?;
         fields.serialize_field("changes", &self.run.all_changes())?;
+        fields.serialize_field("warnings", &self.warnings)?;
         fields.end()
     }
 }

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use clap::Args;
 use serde::Serialize;
-use stampede::{Answer, Net, Property, Stop, Verdict};
+use stampede::{Answer, NetFile, Property, Stop, Verdict};
 use stampede_frontends::property::{self, Names, Query};
 use stampede_frontends::trace;
 
@@ -33,7 +33,7 @@ pub struct CheckArgs {
     /// A property, as in 'always (a + b <= 1)'; may be repeated [default: never deadlock]
     #[arg(short, long = "property", value_name = "PROPERTY", allow_hyphen_values = true)]
     property: Vec<String>,
-    /// A file of properties: one a line, or the contest's XML
+    /// A file of properties: one a line, a LoLA task, the contest's XML, or a .tapn with queries
     #[arg(long, value_name = "FILE")]
     properties: Vec<PathBuf>,
     /// Go on until each trace is a shortest one
@@ -56,7 +56,7 @@ struct Row {
 /// Shared with the job, so that its answers outlive it if it is abandoned.
 #[derive(Default)]
 struct Findings {
-    net: Option<Arc<Net>>,
+    model: Option<Arc<NetFile>>,
     rows: Vec<Row>,
     /// Why the check broke off. The answers that came before still stand.
     error: Option<String>,
@@ -76,7 +76,7 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
         (Supervisor::start(search)?, Arc::new(Mutex::new(Findings::default())));
     let (shared, asked) = (Arc::clone(&findings), texts.clone());
     let outcome = supervisor.run(model, move |job| {
-        let names = Names::of(&job.net);
+        let names = Names::in_file(&job.model);
         let mut queries: Vec<_> = asked
             .iter()
             .map(|it| property::parse_query(&names, it, "-p"))
@@ -115,7 +115,7 @@ fn check(
     let (rows, properties): (Vec<_>, Vec<_>) = checked.unzip();
     let row = |query| Row { query, answer: Answer::default(), is_vacuous: false };
     *lock(findings) = Findings {
-        net: Some(Arc::clone(&job.net)),
+        model: Some(Arc::clone(&job.model)),
         rows: queries.into_iter().map(row).collect(),
         error: None,
         wants_shortest: shortest,
@@ -124,13 +124,14 @@ fn check(
         lock(findings).rows[rows[index]].answer = answer.clone();
         ControlFlow::Continue(())
     };
-    let check = match job.search().shortest(shortest).check_each(&job.net, &properties, record) {
-        Ok(check) => check,
-        Err(error) => {
-            lock(findings).error = Some(job.failed(error).to_string());
-            return Ok(None);
-        }
-    };
+    let check =
+        match job.search().shortest(shortest).check_each(job.model.net(), &properties, record) {
+            Ok(check) => check,
+            Err(error) => {
+                lock(findings).error = Some(job.failed(error).to_string());
+                return Ok(None);
+            }
+        };
     check.answers().iter().enumerate().for_each(|(index, answer)| _ = record(index, answer));
 
     let premise = |(index, row): (usize, &Row)| {
@@ -146,7 +147,7 @@ fn check(
             job.search_within(VACUITY_TIME.max(check.elapsed())).reductions(true).traces(false);
         for (row, answer) in rows
             .into_iter()
-            .zip(search.check(&job.net, &premises).iter().flat_map(|it| it.answers()))
+            .zip(search.check(job.model.net(), &premises).iter().flat_map(|it| it.answers()))
         {
             lock(findings).rows[row].is_vacuous = answer.verdict() == Verdict::Violated;
         }
@@ -166,13 +167,13 @@ struct TraceFile<'a, Steps, Changes> {
 
 fn save_first_trace(findings: &Findings, path: &Path, style: Style) -> Result<(), Failure> {
     let first = findings.rows.iter().find_map(|row| Some((&row.query, row.answer.trace()?)));
-    let (Some(net), Some((query, trace))) = (&findings.net, first) else {
+    let (Some(model), Some((query, trace))) = (&findings.model, first) else {
         if style == Style::Text {
             output::note(&format!("note: there is no trace, so {} is not written", path.display()));
         }
         return Ok(());
     };
-    let run = Run { net, steps: trace.steps() };
+    let run = Run { model, steps: trace.steps() };
     let (property, formula, steps, changes) =
         (&query.name, &query.formula, run.names(), run.all_changes());
     let file = TraceFile {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::ser::SerializeStruct;
 use serde::{Serialize, Serializer};
-use stampede::{Answer, Net, Stop, Technique, Trace, Verdict};
+use stampede::{Answer, NetFile, Stop, Technique, Trace, Verdict};
 use stampede_frontends::property::Kind;
 
 use super::{Findings, Row};
@@ -22,6 +22,7 @@ pub struct Report<'a> {
     stopped: Option<&'static str>,
     seconds: f64,
     workers: usize,
+    warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<&'a str>,
     #[serde(skip)]
@@ -58,12 +59,14 @@ fn verdict_key<S: Serializer>(verdict: &Verdict, serializer: S) -> Result<S::Ok,
     serializer.serialize_str(verdict_name(*verdict))
 }
 
-struct NamedTrace<'a>(&'a Net, &'a Trace);
+struct NamedTrace<'a>(&'a NetFile, &'a Trace);
 
 impl Serialize for NamedTrace<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (run, mut fields) =
-            (Run { net: self.0, steps: self.1.steps() }, serializer.serialize_struct("Trace", 4)?);
+        let (run, mut fields) = (
+            Run { model: self.0, steps: self.1.steps() },
+            serializer.serialize_struct("Trace", 4)?,
+        );
         fields.serialize_field("steps", &run.names())?;
         fields.serialize_field("loop_from", &None::<usize>)?;
         fields.serialize_field("changes", &run.all_changes())?;
@@ -85,14 +88,14 @@ impl<'a> Report<'a> {
             let kind = if text == "never deadlock" { "deadlock" } else { "safety" };
             Entry { property: text, kind, reason: reason.clone(), ..Entry::default() }
         };
-        let mut results: Vec<_> = match &findings.net {
-            Some(net) => {
-                findings.rows.iter().map(|row| Entry::of(row, net, reason.as_deref())).collect()
+        let mut results: Vec<_> = match &findings.model {
+            Some(model) => {
+                findings.rows.iter().map(|row| Entry::of(row, model, reason.as_deref())).collect()
             }
             None => texts.iter().map(unread).collect(),
         };
         let is_answered =
-            findings.net.is_some() && results.iter().all(|it| it.verdict != Verdict::Unknown);
+            findings.model.is_some() && results.iter().all(|it| it.verdict != Verdict::Unknown);
         let mut complete = is_answered;
         for entry in results.iter_mut().filter(|_| findings.wants_shortest) {
             if entry.trace.as_ref().is_some_and(|trace| !trace.1.is_shortest()) {
@@ -108,6 +111,7 @@ impl<'a> Report<'a> {
             stopped,
             seconds: supervisor.seconds(),
             workers: supervisor.workers,
+            warnings: supervisor.warnings(),
             error: findings.error.as_deref(),
             is_answered,
         }
@@ -130,7 +134,7 @@ impl<'a> Report<'a> {
 impl<'a> Entry<'a> {
     fn of(
         Row { query, answer, is_vacuous }: &'a Row,
-        net: &'a Net,
+        model: &'a NetFile,
         stop_reason: Option<&str>,
     ) -> Self {
         let vacuity = query
@@ -151,15 +155,16 @@ impl<'a> Entry<'a> {
             },
             verdict: answer.verdict(),
             value: answer.value(),
-            trace: answer.trace().map(|trace| NamedTrace(net, trace)),
+            trace: answer.trace().map(|trace| NamedTrace(model, trace)),
             technique: answer.technique().map(Technique::name),
             at_least: answer.at_least(),
             at_most: answer.at_most(),
-            pump: answer.pump().map(|pump| NamedPump(net, pump)),
+            pump: answer.pump().map(|pump| NamedPump(model, pump)),
             reason: why_unknown(query.kind, answer, stop_reason).map(str::to_owned),
             warnings: vacuity
                 .into_iter()
                 .chain(query.is_about_start.then(|| start.to_owned()))
+                .chain(query.warnings.clone())
                 .collect(),
         }
     }
@@ -191,7 +196,7 @@ impl fmt::Display for Entry<'_> {
             .iter()
             .try_for_each(|warning| writeln!(out, "  warning: {}", printable(warning)))?;
         match (self.technique, &self.trace, &self.pump) {
-            (Some(technique), Some(NamedTrace(net, trace)), _) => {
+            (Some(technique), Some(NamedTrace(model, trace)), _) => {
                 let (count, shortest) = (trace.steps().len() as u64, trace.is_shortest());
                 let steps = format!("{} step{}", grouped(count), if count == 1 { "" } else { "s" });
                 writeln!(
@@ -199,7 +204,7 @@ impl fmt::Display for Entry<'_> {
                     "  by {technique}, in {steps}{}",
                     if shortest { ", the fewest" } else { "" }
                 )?;
-                Run { net, steps: trace.steps() }.write(out, STEPS_SHOWN)
+                Run { model, steps: trace.steps() }.write(out, STEPS_SHOWN)
             }
             (Some(technique), _, Some(pump)) => write!(out, "  by {technique}. {pump}"),
             (Some(technique), ..) => writeln!(out, "  by {technique}"),

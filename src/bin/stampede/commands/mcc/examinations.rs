@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use stampede::{Answer, Net, PlaceId, Predicate, Property, Stop, Sum, Technique, Verdict};
+use stampede::{Answer, NetFile, PlaceId, Predicate, Property, Stop, Sum, Technique, Verdict};
 use stampede_frontends::property::{self, Names};
 
 use super::{Line, Sheet};
@@ -17,13 +17,13 @@ pub enum Examination {
     Formulas,
     /// One question, whose answer is `if_all_hold` unless one of some properties is violated.
     Global {
-        properties: fn(&Net) -> Vec<Property>,
+        properties: fn(&NetFile) -> Vec<Property>,
         if_all_hold: bool,
     },
     NotTaken,
 }
 
-const fn global(properties: fn(&Net) -> Vec<Property>, if_all_hold: bool) -> Examination {
+const fn global(properties: fn(&NetFile) -> Vec<Property>, if_all_hold: bool) -> Examination {
     Examination::Global { properties, if_all_hold }
 }
 
@@ -43,19 +43,24 @@ pub const ALL: [(&str, Examination); 13] = [
     ("LTLFireability", Examination::NotTaken),
 ];
 
-fn one_safe(net: &Net) -> Vec<Property> {
-    vec![Property::always(Predicate::all(net.places().map(|place| Sum::of([place]).at_most(1))))]
+/// Here and below, the contest speaks of coloured places and transitions as wholes.
+fn one_safe(model: &NetFile) -> Vec<Property> {
+    let is_safe = |places| Sum::of(places).at_most(1);
+    vec![Property::always(Predicate::all(model.place_groups().into_iter().map(is_safe)))]
 }
 
-fn each_transition_fires(net: &Net) -> Vec<Property> {
-    net.transitions()
-        .map(|transition| Property::reachable(Predicate::fireable(transition)))
-        .collect()
+fn each_transition_fires(model: &NetFile) -> Vec<Property> {
+    let fires = |bindings: Vec<_>| Predicate::any(bindings.into_iter().map(Predicate::fireable));
+    model.transition_groups().into_iter().map(fires).map(Property::reachable).collect()
 }
 
-fn each_place_changes(net: &Net) -> Vec<Property> {
-    let differs = |place: PlaceId| !Sum::of([place]).equals(net.initial_tokens(place).into());
-    net.places().map(differs).map(Property::reachable).collect()
+fn each_place_changes(model: &NetFile) -> Vec<Property> {
+    let start = model.net().initial_marking();
+    let differs = |places: Vec<PlaceId>| {
+        let sum = Sum::of(places);
+        !sum.clone().equals(sum.value(&start))
+    };
+    model.place_groups().into_iter().map(differs).map(Property::reachable).collect()
 }
 
 /// Returns why some question is left unanswered.
@@ -83,7 +88,7 @@ pub fn take(
             let check = job
                 .search()
                 .traces(false)
-                .check_each(&job.net, &properties(&job.net), note)
+                .check_each(job.model.net(), &properties(&job.model), note)
                 .map_err(|it| job.failed(it))?;
             if !is_refuted && check.stopped().is_none() {
                 sheet.write(formula_line(name, truth(if_all_hold), techniques));
@@ -110,7 +115,7 @@ fn formula_line(
 }
 
 fn formulas(file: &Path, job: &Job<'_>, sheet: &Sheet) -> Result<Option<Stop>, Failure> {
-    let queries = property::read_queries(&Names::of(&job.net), file)?;
+    let queries = property::read_queries(&Names::in_file(&job.model), file)?;
     let (ids, properties): (Vec<_>, Vec<_>) =
         queries.into_iter().filter_map(|it| Some((it.name, it.property?))).unzip();
     let write = |index: usize, answer: &Answer| {
@@ -125,13 +130,13 @@ fn formulas(file: &Path, job: &Job<'_>, sheet: &Sheet) -> Result<Option<Stop>, F
     let check = job
         .search()
         .traces(false)
-        .check_each(&job.net, &properties, write)
+        .check_each(job.model.net(), &properties, write)
         .map_err(|it| job.failed(it))?;
     Ok(check.stopped().filter(|_| check.answers().iter().any(|it| it.technique().is_none())))
 }
 
 fn state_space(job: &Job<'_>, sheet: &Sheet) -> Result<Option<Stop>, Failure> {
-    let found = job.search().explore(&*job.net).map_err(|it| job.failed(it))?;
+    let found = job.search().explore(job.model.net()).map_err(|it| job.failed(it))?;
     let processing =
         if found.workers() == 1 { "SEQUENTIAL_PROCESSING" } else { "PARALLEL_PROCESSING" };
     for (question, count) in [

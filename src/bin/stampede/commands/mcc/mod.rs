@@ -38,6 +38,7 @@ pub struct MccArgs {
 struct Report {
     examination: &'static str,
     answers: Vec<Line>,
+    warnings: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -82,7 +83,7 @@ pub fn run(MccArgs { folder, mut search }: MccArgs, style: Style) -> Result<Stat
     search.memory = search.memory.or(variable("BK_MEMORY_CONFINEMENT", parse_megabytes)?);
 
     let (quiet, supervisor) = (search.quiet, Supervisor::start(search)?);
-    let model = ModelArgs { path: folder.join("model.pnml"), format: None };
+    let model = ModelArgs { path: folder.join("model.pnml"), ..ModelArgs::default() };
     let sheet = Arc::new(Sheet { style, lines: Mutex::default() });
     let shared = Arc::clone(&sheet);
     let outcome = supervisor
@@ -97,7 +98,11 @@ pub fn run(MccArgs { folder, mut search }: MccArgs, style: Style) -> Result<Stat
         mem::take(&mut *sheet.lines.lock().unwrap_or_else(PoisonError::into_inner));
     match (failure, style) {
         (Some(failure), _) => Err(failure),
-        (None, Style::Json) => output::print_json(&Report { examination: name, answers }),
+        (None, Style::Json) => output::print_json(&Report {
+            examination: name,
+            answers,
+            warnings: supervisor.warnings(),
+        }),
         (None, Style::Text) if answers.is_empty() => output::print(b"CANNOT_COMPUTE\n"),
         (None, Style::Text) => Ok(()),
     }?;

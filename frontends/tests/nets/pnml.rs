@@ -1,42 +1,20 @@
-//! The PNML reader on good, odd and bad files.
+//! Standard PNML, and XML.
 
 use std::io::{self, Read};
 
-use proptest::prelude::*;
-use stampede_engine::{Net, Search};
-use stampede_frontends::{ReadError, pnml};
+use stampede_frontends::Reader;
 
-/// `body` starts on line 3.
-fn document(body: &str) -> String {
-    let grammar = "http://www.pnml.org/version-2009/grammar";
-    format!(
-        "<pnml xmlns='{grammar}/pnml'>\n<net id='n' type='{grammar}/ptnet'><page id='top'>\n{body}\n</page></net></pnml>\n"
-    )
+use crate::support::{self, assert_refused, assert_warns, document, marked, place_names};
+
+fn read(bytes: impl AsRef<[u8]>) -> Result<stampede_engine::Net, stampede_frontends::ReadError> {
+    Ok(support::read(bytes)?.into_net())
 }
 
-fn read(bytes: impl AsRef<[u8]>) -> Result<Net, ReadError> {
-    pnml::read(bytes.as_ref(), "net.pnml")
-}
-
-fn marked(id: &str, tokens: &str) -> String {
-    format!("<place id='{id}'><initialMarking><text>{tokens}</text></initialMarking></place>")
-}
-
-/// States, transitions and the most tokens in a place.
 fn counts(body: &str) -> (u64, u64, u64) {
-    let found = Search::new().explore(&read(document(body)).unwrap()).unwrap();
-    assert!(found.is_complete());
-    (found.states(), found.transitions(), found.max_tokens_in_place().unwrap())
+    support::counts(document(body))
 }
 
-#[track_caller]
-fn assert_refused(bytes: impl AsRef<[u8]>, line: u64, cause: &str) {
-    let error = read(bytes).unwrap_err();
-    assert!(error.to_string().starts_with(&format!("net.pnml:{line}: ")), "{error}");
-    assert!(error.cause().contains(cause), "{error}");
-}
-
-const NESTED: &str = "<arc id='a' source='far' target='u'><inscription><text>2</text></inscription></arc>
+pub const NESTED: &str = "<arc id='a' source='far' target='u'><inscription><text>2</text></inscription></arc>
 <page id='one'><page id='two'>
   <referencePlace id='far' ref='near'/><referenceTransition id='u' ref='t'/>
   <place id='p'><name><text>ignored</text></name><initialMarking><graphics/><text> 7 </text></initialMarking></place>
@@ -110,37 +88,16 @@ fn only_the_units_of_a_safe_nupn_are_taken_and_none_is_trusted() {
 }
 
 #[test]
-fn encodings_and_line_ends_change_nothing() {
-    // The padding carries the characters and line ends across the reader's blocks.
-    let padding = "<!--é-->\n".repeat(20_000);
-    let text =
-        |tail: &str| document(&format!("{padding}<place id='café'/><place id='cafe'/>{tail}"));
-    let declared =
-        |encoding, text: &str| format!("<?xml version='1.0' encoding='{encoding}'?>{text}");
-    let utf16 =
-        |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
-    let variants = |text: String| -> [Vec<u8>; 8] {
-        [
-            format!("\u{feff}{text}").into(),
-            text.replace('\n', "\r\n").into(),
-            text.replace('\n', "\r").into(),
-            declared("UTF-16", &text).into(),
-            declared("ISO-8859-1", &text).chars().map(|it| it as u8).collect(),
-            utf16(&format!("\u{feff}{}", declared("UTF-8", &text)), u16::to_le_bytes),
-            utf16(&format!("\u{feff}{text}"), u16::to_be_bytes),
-            utf16(&text, u16::to_le_bytes),
-        ]
-    };
-    for bytes in variants(text("")) {
-        let net = read(bytes).unwrap();
-        assert_eq!(
-            Vec::from_iter(net.places().map(|place| net.place_name(place))),
-            ["café", "cafe"]
-        );
+fn the_first_net_is_read_unless_another_is_asked_for() {
+    let text = "<pnml><net id='a'><place id='p'/></net>\n<net id='b'><place id='q'/></net><net><place id='r'/></net></pnml>";
+    assert_eq!(place_names(&read(text).unwrap()), ["p"]);
+    assert_warns(text, &[(2, r#"the nets "a", "b", "3"; the first is read"#)]);
+    let pick = |id| Reader::new().net(id).read(text.as_bytes(), "model");
+    for (id, place) in [("b", "q"), ("3", "r")] {
+        let file = pick(id).unwrap();
+        assert_eq!((place_names(file.net()), file.warnings()), (vec![place], &[][..]));
     }
-    for bytes in variants(text("<place id='café'/>")) {
-        assert_refused(bytes, 20_003, "duplicate id \"café\"");
-    }
+    assert!(pick("c").unwrap_err().cause().contains("no net \"c\""));
 }
 
 #[test]
@@ -155,18 +112,16 @@ fn a_bad_net_is_refused_at_its_line() {
         ("<arc source='t' target='t'/>", "joins two transitions"),
         ("<arc source='p'/>", "<arc> has no target"),
         ("<arc source='p' target='t' type='transfer'/>", "arc type \"transfer\" is not known"),
-        ("<arc source='t' target='p' type='inhibitor'/>", "must start at the place"),
-        ("<arc source='p' target='t' weight='2'/>", "attribute \"weight\""),
+        ("<arc source='p' target='t' rate='2'/>", "attribute \"rate\""),
         (
-            "<arc id='a' source='p' target='t'/><arc id='a' source='t' target='p'/>",
+            "<arc id='a' source='p' target='t'/><arc id='a' source='p' target='t'/>",
             "duplicate id \"a\"",
         ),
         ("<transition id='p'/>", "duplicate id \"p\": it is first used on line 3"),
-        ("<arc id='t' source='p' target='t'/>", "duplicate id \"t\": it is first used on line 3"),
         ("<arc xmlns:x='x' x:type='inhibitor' source='p' target='t'/>", "attribute \"x:type\""),
         ("<place id='q'>3</place>", "the text \"3\" in <place> is not read"),
         ("<place/>", "<place> has no id"),
-        ("<transition id='u'><delay/></transition>", "<delay> in <transition> is not read"),
+        ("<transition id='u'><action/></transition>", "<action> in <transition> is not read"),
         ("<referencePlace id='r' ref='r'/>", "circle"),
         ("<referencePlace id='r' ref='t'/>", "leads to a transition"),
         (
@@ -179,7 +134,7 @@ fn a_bad_net_is_refused_at_its_line() {
         ),
         (&marked("q", "-1"), "\"-1\" is negative"),
         (&marked("q", "1.5"), "not a whole number"),
-        (&marked("q", ""), "not a whole number"),
+        (&marked("q", "1,000"), "not a whole number"),
         (&marked("q", "9223372036854775808"), "larger than 2^63 - 1"),
         (&weighted("99999999999999999999999"), "larger than 2^63 - 1"),
         ("<place id='q'></transition>", "malformed XML"),
@@ -192,20 +147,12 @@ fn a_bad_net_is_refused_at_its_line() {
 #[test]
 fn a_bad_file_is_refused_at_its_line() {
     assert_refused("", 1, "empty");
-    assert_refused("\n\nPLACE p;", 3, "not XML");
+    assert_refused("\n\nsome words", 3, "not PNML");
+    assert_refused("<!-- -->\n\nsome words", 3, "not XML");
     assert_refused("<html/>", 1, "not PNML");
     assert_refused("<pnml/>", 1, "no <net>");
-    assert_refused("<pnml><net/>\n<net/></pnml>", 2, "second net");
-    assert_refused("<pnml><net/></pnml>\n<pnml/>", 2, "after </pnml>");
+    assert_refused("<pnml><net/></pnml>\n<pnml/>", 2, "after the end of the document");
     assert_refused("<pnml>\n<net>\n", 3, "cut short");
-    assert_refused(
-        document("").replace("/ptnet", "/symmetricnet"),
-        2,
-        "symmetricnet\" is not read yet",
-    );
-    assert_refused(b"<pnml>\n<net id='caf\xe9'/></pnml>", 2, "not valid UTF-8");
-    assert_refused("<?xml version='1.0' encoding='x-none'?><pnml/>", 1, "\"x-none\" is not known");
-    assert_refused([0x1f, 0x8b, 8, 0], 1, "compressed");
 }
 
 #[test]
@@ -223,7 +170,7 @@ fn limits_refuse_endless_input() {
     let nested = |depth| document(&("<page>".repeat(depth) + &"</page>".repeat(depth)));
     assert!(read(nested(253)).is_ok());
     assert_refused(nested(254), 3, "nested more than 256 deep");
-    let endless = pnml::read(b"<pnml><!--".chain(io::repeat(b'x')), "net.pnml");
+    let endless = Reader::new().read(b"<pnml><!--".chain(io::repeat(b'x')), "net.pnml");
     assert!(endless.unwrap_err().cause().contains("longer than 64 MiB"));
 }
 
@@ -232,21 +179,5 @@ fn no_cut_file_is_taken_for_a_net() {
     let whole = document(NESTED);
     for len in 0..whole.trim_end().len() {
         assert!(read(&whole[..len]).is_err(), "the first {len} bytes were read");
-    }
-}
-
-proptest! {
-    #![proptest_config(ProptestConfig { cases: 3000, rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
-
-    #[test]
-    fn a_mutated_file_gives_a_net_or_a_line(changes: [(prop::sample::Index, prop::sample::Index, Option<u8>); 2]) {
-        let mut bytes = document(NESTED).into_bytes();
-        for (to, from, byte) in changes {
-            *to.get_mut(&mut bytes) = byte.unwrap_or(*from.get(&bytes));
-        }
-        match read(&bytes) {
-            Ok(net) => prop_assert!(net.places().len() <= 1),
-            Err(error) => prop_assert!(error.line().is_some_and(|line| line <= 14), "{}", error),
-        }
     }
 }

@@ -1,13 +1,15 @@
 //! Streaming XML, one element at a time. Only the five predefined entities and character
 //! references are resolved; a document type is passed over, and nothing is ever fetched.
 
+mod tree;
+
 use std::borrow::Cow;
-use std::io::Read;
 
 use quick_xml::escape::{EscapeError, resolve_predefined_entity};
 use quick_xml::events::{BytesRef, BytesStart, Event};
 use quick_xml::{Error, Reader, XmlVersion};
 
+pub(crate) use self::tree::Tree;
 use crate::error::{Fault, Line, quoted, shortened};
 use crate::text::Text;
 
@@ -65,19 +67,76 @@ impl Element {
     pub(crate) fn attribute(&self, name: &str) -> Result<Option<Cow<'_, str>>, Fault> {
         self.attributes([name], |_| Ok(())).map(|[value]| value)
     }
+
+    /// The values of the `wanted` attributes. Any other, but for the `harmless` ones, is refused.
+    pub(crate) fn only<const N: usize>(
+        &self,
+        wanted: [&str; N],
+        harmless: &[&str],
+    ) -> Result<[Option<Cow<'_, str>>; N], Fault> {
+        self.attributes(wanted, |name| match harmless.contains(&name) {
+            true => Ok(()),
+            false => Err(self.line.fault(format!(
+                "the attribute {} of {} is not read, and may change the net",
+                quoted(name),
+                self.shown()
+            ))),
+        })
+    }
+
+    /// The value of the attribute `name`, without the space round it, if there is more than space.
+    pub(crate) fn present<'v>(
+        &self,
+        value: &'v Option<Cow<'_, str>>,
+        name: &str,
+    ) -> Result<&'v str, Fault> {
+        filled(value).ok_or_else(|| self.line.fault(format!("{} has no {name}", self.shown())))
+    }
+
+    pub(crate) fn required(&self, name: &str) -> Result<String, Fault> {
+        self.present(&self.attribute(name)?, name).map(str::to_owned)
+    }
+
+    /// The fault of an element that is not understood.
+    pub(crate) fn not_read_in(&self, parent: &Self) -> Fault {
+        let (shown, parent) = (self.shown(), parent.shown());
+        self.line.fault(format!("{shown} in {parent} is not read, and may change the net"))
+    }
 }
 
-pub(crate) struct Document<R> {
-    reader: Reader<Text<R>>,
+pub(crate) struct Document<'a> {
+    reader: Reader<Text<'a>>,
     buffer: Vec<u8>,
     depth: usize,
 }
 
-impl<R: Read> Document<R> {
-    pub(crate) fn new(source: R) -> Result<Self, Fault> {
-        let mut reader = Reader::from_reader(Text::new(source)?);
+impl<'a> Document<'a> {
+    pub(crate) fn new(text: Text<'a>) -> Self {
+        let mut reader = Reader::from_reader(text);
         reader.config_mut().expand_empty_elements = true;
-        Ok(Self { reader, buffer: Vec::new(), depth: 0 })
+        Self { reader, buffer: Vec::new(), depth: 0 }
+    }
+
+    pub(crate) fn source(&self) -> &Text<'a> {
+        self.reader.get_ref()
+    }
+
+    /// The one root element, which must be `name`, the root of `format`.
+    pub(crate) fn root(&mut self, name: &str, format: &str) -> Result<Element, Fault> {
+        match self.child(None)? {
+            None => Err(Line(1).fault(format!("the file is empty: it holds no <{name}> element"))),
+            Some(root) if root.name() == name => Ok(root),
+            Some(root) => Err(root
+                .line
+                .fault(format!("this is not {format}: it starts with {}", root.shown()))),
+        }
+    }
+
+    /// Checks that nothing follows the root.
+    pub(crate) fn end(&mut self) -> Result<(), Fault> {
+        self.child(None)?.map_or(Ok(()), |extra| {
+            Err(extra.line.fault(format!("{} stands after the end of the document", extra.shown())))
+        })
     }
 
     pub(crate) fn line(&mut self) -> Line {
@@ -159,6 +218,11 @@ impl<R: Read> Document<R> {
             ))),
         }
     }
+}
+
+/// An attribute's value without the space round it, unless that leaves nothing.
+pub(crate) fn filled<'v>(value: &'v Option<Cow<'_, str>>) -> Option<&'v str> {
+    value.as_deref().map(str::trim).filter(|value| !value.is_empty())
 }
 
 fn resolve(entity: &BytesRef<'_>) -> Result<Cow<'static, str>, String> {

@@ -1,17 +1,21 @@
 //! `stampede explore`
 
+mod graph;
+
 use std::fmt;
+use std::path::PathBuf;
 
 use bytesize::ByteSize;
 use clap::Args;
 use serde::Serialize;
-use stampede::{Exploration, Net};
+use stampede::{Exploration, NetFile};
 
+use self::graph::GraphFile;
 use super::LABELS;
 use crate::Status;
 use crate::args::{ModelArgs, SearchArgs};
 use crate::failure::Failure;
-use crate::output::{Style, grouped};
+use crate::output::{self, Style, grouped};
 use crate::run::NamedPump;
 use crate::supervisor::{Outcome, Supervisor, stop_key};
 
@@ -22,6 +26,9 @@ pub struct ExploreArgs {
     /// Keep only a hash of each state: less memory, but a state can be missed
     #[arg(long)]
     fingerprints: bool,
+    /// Write the reachability graph of a small net, as .dot, .svg or .aut
+    #[arg(long, value_name = "FILE")]
+    graph: Option<PathBuf>,
     #[command(flatten)]
     search: SearchArgs,
 }
@@ -42,20 +49,38 @@ struct Report<'a> {
     memory_bytes: u64,
     miss_probability: Option<f64>,
     pump: Option<NamedPump<'a>>,
+    warnings: Vec<String>,
     /// Why the result is partial, in words.
     #[serde(skip)]
     reason: Option<String>,
 }
 
 pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
-    let ExploreArgs { model, fingerprints, search } = args;
-    let supervisor = Supervisor::start(search)?;
+    let ExploreArgs { model, fingerprints, graph, search } = args;
+    let (graph, supervisor) = (graph.map(GraphFile::new).transpose()?, Supervisor::start(search)?);
+    let wanted = graph.clone();
     let outcome = supervisor.run(model, move |job| {
-        let found = job.search().fingerprints(fingerprints).explore(&*job.net);
-        Ok((job.net.clone(), found.map_err(|error| job.failed(error))?))
+        // The graph comes first, so that a huge one is refused before it is counted.
+        let text = wanted.map(|graph| graph.text(job)).transpose()?.flatten();
+        let found = job.search().fingerprints(fingerprints).explore(job.model.net());
+        Ok((job.model.clone(), found.map_err(|error| job.failed(error))?, text))
     })?;
+    let mut is_written = true;
+    match (&graph, &outcome) {
+        (Some(graph), Outcome::Returned((_, found, Some(text)))) if found.is_complete() => {
+            output::write_file(&graph.path, text)?;
+        }
+        (Some(graph), _) => {
+            is_written = false;
+            output::note(&format!(
+                "note: the run ended early, so {} is not written",
+                graph.path.display()
+            ));
+        }
+        (None, _) => {}
+    }
     let (counts, stopped) = match &outcome {
-        Outcome::Returned((net, found)) => (Report::of(net, found), found.stopped()),
+        Outcome::Returned((model, found, _)) => (Report::of(model, found), found.stopped()),
         Outcome::Abandoned(stop, last) => {
             let (states, transitions, deadlocks) =
                 (last.states(), last.transitions(), last.deadlocks());
@@ -72,14 +97,15 @@ pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
         exact: !fingerprints,
         seconds: supervisor.seconds(),
         workers: supervisor.workers,
+        warnings: supervisor.warnings(),
         reason: stopped.map(|stop| supervisor.reason(stop)),
         ..counts
     })?;
-    Ok(if stopped.is_none() { Status::Answered } else { Status::NoVerdict })
+    Ok(if stopped.is_none() && is_written { Status::Answered } else { Status::NoVerdict })
 }
 
 impl<'a> Report<'a> {
-    fn of(net: &'a Net, found: &'a Exploration) -> Self {
+    fn of(model: &'a NetFile, found: &'a Exploration) -> Self {
         Self {
             states: found.states(),
             transitions: found.transitions(),
@@ -89,7 +115,7 @@ impl<'a> Report<'a> {
             depth: found.depth(),
             memory_bytes: found.peak_memory(),
             miss_probability: Some(found.miss_probability()),
-            pump: found.pump().map(|pump| NamedPump(net, pump)),
+            pump: found.pump().map(|pump| NamedPump(model, pump)),
             ..Self::default()
         }
     }

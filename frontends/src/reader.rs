@@ -1,0 +1,189 @@
+//! Reads a net in any format.
+
+use std::io::Read;
+use std::path::Path;
+
+use crate::diagram::Diagram;
+use crate::error::{Fault, Line, Warnings, quoted};
+use crate::text::{self, Text};
+use crate::xml::Document;
+use crate::{Format, NetFile, ReadError, colour, greatspn, lola, pnml, tapaal, tina};
+
+/// How many of a file's nets a message lists.
+const NETS_LISTED: usize = 8;
+
+/// Reads nets. It unpacks gzip and zstd, and finds the encoding and the [`Format`] from the content.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Reader {
+    format: Option<Format>,
+    net: Option<String>,
+    constants: Vec<(String, i64)>,
+}
+
+impl Reader {
+    /// A reader that takes each file as it is.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Reads in this format, whatever the content looks like.
+    pub fn format(self, format: Format) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
+    /// Of several nets in a PNML file or a GreatSPN project, reads the one with this id. By default
+    /// it is the first.
+    pub fn net(self, id: impl Into<String>) -> Self {
+        Self { net: Some(id.into()), ..self }
+    }
+
+    /// Gives a constant of a TAPAAL or GreatSPN net another value. It is an error if there is none
+    /// of that name.
+    pub fn constant(mut self, name: impl Into<String>, value: i64) -> Self {
+        self.constants.push((name.into(), value));
+        self
+    }
+
+    /// Reads a file.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<NetFile, ReadError> {
+        self.open_draft(path.as_ref())?.finish()
+    }
+
+    /// Reads a stream. Messages call it `name`.
+    pub fn read(&self, source: impl Read, name: &str) -> Result<NetFile, ReadError> {
+        self.read_draft(source, name)?.finish()
+    }
+
+    #[doc(hidden)]
+    pub fn open_draft(&self, path: &Path) -> Result<Draft, ReadError> {
+        let name = path.to_string_lossy();
+        self.read_draft(text::open(path).map_err(|fault| fault.in_file(&name))?, &name)
+    }
+
+    #[doc(hidden)]
+    pub fn read_draft(&self, source: impl Read, name: &str) -> Result<Draft, ReadError> {
+        Text::new(source)
+            .and_then(|text| self.parse(text, name))
+            .map_err(|fault| fault.in_file(name))
+    }
+
+    fn parse(&self, mut text: Text<'_>, name: &str) -> Result<Draft, Fault> {
+        let detect = || Format::detect(text.head(), &text::extension(Path::new(name)));
+        let format = self.format.map_or_else(detect, Ok)?;
+        let mut context = Context {
+            warnings: Warnings::default(),
+            wanted_net: self.net.as_deref(),
+            nets: Vec::new(),
+            has_net: false,
+            constants: self
+                .constants
+                .iter()
+                .map(|(name, value)| (&**name, *value, false))
+                .collect(),
+        };
+        let mut diagram = if let Format::Pnml | Format::Tapaal | Format::GreatSpn = format {
+            let mut document = Document::new(text);
+            let diagram = match format {
+                Format::Pnml => pnml::read(&mut document, &mut context),
+                Format::Tapaal => tapaal::read(&mut document, &mut context),
+                _ => greatspn::read(&mut document, &mut context),
+            }?;
+            document.end()?;
+            document.source().warn_of_guess(&mut context.warnings);
+            diagram
+        } else {
+            let whole = text.whole()?;
+            text.warn_of_guess(&mut context.warnings);
+            match format {
+                Format::Lola => lola::read(&whole),
+                Format::Tina => tina::read_net(&whole, &mut context.warnings),
+                _ => tina::read_drawing(&whole, &mut context.warnings),
+            }?
+        };
+        diagram.spread_pages();
+        let rules = colour::compile(&mut diagram, &mut context.warnings)?;
+        let warnings = context.finish()?;
+        Ok(Draft { name: name.to_owned(), format, diagram, rules, warnings })
+    }
+}
+
+/// A net as its file states it: not yet unfolded, and with its layout.
+pub struct Draft {
+    pub(crate) name: String,
+    pub(crate) format: Format,
+    pub(crate) diagram: Diagram,
+    /// If it has colours.
+    pub(crate) rules: Option<colour::Rules>,
+    pub(crate) warnings: Warnings,
+}
+
+impl Draft {
+    /// Unfolds and checks the net.
+    pub fn finish(self) -> Result<NetFile, ReadError> {
+        let name = self.name.clone();
+        NetFile::of(self).map_err(|fault| fault.in_file(&name))
+    }
+}
+
+/// What the user asks of one reading, and what the reader has to say about it.
+pub(crate) struct Context<'a> {
+    pub(crate) warnings: Warnings,
+    wanted_net: Option<&'a str>,
+    nets: Vec<(String, Line)>,
+    has_net: bool,
+    /// Each with whether the file has it.
+    constants: Vec<(&'a str, i64, bool)>,
+}
+
+impl Context<'_> {
+    /// Whether this net of the file is the one to read. One without an id goes by its number.
+    pub(crate) fn takes_net(&mut self, id: Option<&str>, line: Line) -> bool {
+        let id = id.map_or_else(|| (self.nets.len() + 1).to_string(), str::to_owned);
+        let is_taken = !self.has_net && self.wanted_net.is_none_or(|wanted| wanted == id);
+        self.has_net |= is_taken;
+        self.nets.push((id, line));
+        is_taken
+    }
+
+    pub(crate) fn has_seen_net(&self) -> bool {
+        !self.nets.is_empty()
+    }
+
+    /// The user's value for a constant that the file declares.
+    pub(crate) fn constant(&mut self, name: &str) -> Option<i64> {
+        let named = self.constants.iter_mut().filter(|it| it.0 == name);
+        named.fold(None, |_, (_, value, is_used)| {
+            *is_used = true;
+            Some(*value)
+        })
+    }
+
+    fn finish(mut self) -> Result<Warnings, Fault> {
+        let mut ids: Vec<_> = self.nets.iter().take(NETS_LISTED).map(|it| quoted(&it.0)).collect();
+        ids.extend((self.nets.len() > NETS_LISTED).then(|| "…".to_owned()));
+        let ids = ids.join(", ");
+        match (self.wanted_net, &self.nets[..]) {
+            (Some(_), []) => {
+                Err(Fault::of_file("this format holds one net, so none can be chosen"))
+            }
+            (Some(wanted), _) if !self.has_net => {
+                Err(Fault::of_file(format!("the file has no net {}, only {ids}", quoted(wanted))))
+            }
+            (None, [_, (_, line), ..]) => {
+                let text = format!(
+                    "the file holds the nets {ids}; the first is read, and --net picks another"
+                );
+                self.warnings.add(*line, text);
+                Ok(())
+            }
+            _ => Ok(()),
+        }?;
+        match self.constants.iter().find(|it| !it.2) {
+            Some((name, ..)) => {
+                Err(Fault::of_file(format!("the net has no constant {}", quoted(name))))
+            }
+            None => Ok(self.warnings),
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! Unpacks gzip and zstd, which are told by their first bytes, within limits on size.
+
+use std::cell::Cell;
+use std::io::{self, Cursor, Read};
+use std::rc::Rc;
+
+pub(crate) const MOST_BYTES: u64 = 4 << 30;
+pub(crate) const TOO_LARGE: &str = "the text is larger than 4 GiB, which is the limit";
+/// Real nets shrink to a fiftieth or so. A file that is made to waste time is stopped long before
+/// the limit on size.
+const GREATEST_RATIO: u64 = 500;
+const BYTES_AT_ANY_RATIO: u64 = 64 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Packing {
+    Gzip,
+    Zstd,
+    Other(&'static str),
+}
+
+impl Packing {
+    pub(crate) fn of(start: &[u8]) -> Option<Self> {
+        Some(match start {
+            [0x1f, 0x8b, ..] => Self::Gzip,
+            // The second is a frame to skip, with which parallel packers start.
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
+            [b'P', b'K', 3, 4, ..] => Self::Other("zip"),
+            [b'B', b'Z', b'h', b'1'..=b'9', ..] => Self::Other("bzip2"),
+            [0xfd, b'7', b'z', b'X', ..] => Self::Other("xz"),
+            _ if start.get(257..262) == Some(b"ustar") && start.contains(&0) => Self::Other("tar"),
+            _ => return None,
+        })
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Gzip => "gzip",
+            Self::Zstd => "zstd",
+            Self::Other(name) => name,
+        }
+    }
+}
+
+struct Counted<R> {
+    source: R,
+    bytes: Rc<Cell<u64>>,
+}
+
+impl<R: Read> Read for Counted<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = self.source.read(buffer)?;
+        self.bytes.update(|bytes| bytes + read as u64);
+        Ok(read)
+    }
+}
+
+pub(crate) struct Unpacked<'a> {
+    source: Box<dyn Read + 'a>,
+    packing: Option<Packing>,
+    packed_bytes: Rc<Cell<u64>>,
+    bytes: u64,
+}
+
+impl<'a> Unpacked<'a> {
+    pub(crate) fn new(mut source: impl Read + 'a) -> Result<Self, String> {
+        let (mut start, packed_bytes) = (Vec::new(), Rc::default());
+        (&mut source).take(4).read_to_end(&mut start).map_err(cannot_read)?;
+        let packing = Packing::of(&start);
+        let source =
+            Counted { source: Cursor::new(start).chain(source), bytes: Rc::clone(&packed_bytes) };
+        let source: Box<dyn Read> = match packing {
+            #[cfg(feature = "compression")]
+            Some(Packing::Gzip) => Box::new(flate2::read::MultiGzDecoder::new(source)),
+            #[cfg(feature = "compression")]
+            Some(Packing::Zstd) => Box::new(zstd::Decoder::new(source).map_err(cannot_read)?),
+            _ => Box::new(source),
+        };
+        Ok(Self { source, packing, packed_bytes, bytes: 0 })
+    }
+
+    /// Adds `count` bytes to `buffer`, or fewer at the end.
+    pub(crate) fn append(&mut self, count: u64, buffer: &mut Vec<u8>) -> Result<(), String> {
+        self.bytes += match ((&mut self.source).take(count).read_to_end(buffer), self.packing) {
+            (Ok(read), _) => read as u64,
+            (Err(error), None) => return Err(cannot_read(error)),
+            (Err(error), Some(packing)) => {
+                return Err(format!(
+                    "the {} data is damaged or cut short: {error}",
+                    packing.name()
+                ));
+            }
+        };
+        if self.bytes > MOST_BYTES {
+            Err(TOO_LARGE.to_owned())
+        } else if self.bytes > BYTES_AT_ANY_RATIO.max(self.packed_bytes.get() * GREATEST_RATIO) {
+            Err(format!(
+                "the file unpacks to over {GREATEST_RATIO} times its size, which is the limit \
+                 beyond 64 MiB; unpack it first if it is real"
+            ))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+fn cannot_read(error: io::Error) -> String {
+    format!("cannot read the file: {error}")
+}

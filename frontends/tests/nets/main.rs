@@ -1,0 +1,14 @@
+//! The readers and writers of nets, on good, odd and bad files.
+
+mod colour;
+mod colour_twin;
+mod dialects;
+mod export;
+mod greatspn;
+mod intake;
+mod lola;
+mod mutation;
+mod pnml;
+mod support;
+mod tapaal;
+mod tina;
