@@ -3,6 +3,7 @@
 //! This is an internal part of Stampede. Only what `stampede-mc` re-exports is stable.
 
 mod check;
+pub mod cover;
 mod equation;
 mod error;
 mod explore;
@@ -19,6 +20,7 @@ mod reduce;
 mod search;
 mod structure;
 mod stubborn;
+pub mod system;
 #[cfg(all(test, not(loom)))]
 mod tests;
 pub mod tuning;

@@ -3,7 +3,7 @@
 use crate::error::{Fault, Line, quoted};
 use crate::text::Text;
 use crate::xml::Document;
-use crate::{lola, tapaal, tina};
+use crate::{counters, lola, tapaal, tina};
 
 /// A format that nets are read in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +21,12 @@ pub enum Format {
     Tina,
     /// A drawing of Tina's editor (`.ndr`).
     TinaDrawing,
+    /// mist's `.spec`.
+    Spec,
+    /// bfc's thread transition systems (`.tts`).
+    Tts,
+    /// A branching vector addition system (`.bvas`), which only the command line decides.
+    Bvas,
 }
 
 impl Format {
@@ -33,13 +39,25 @@ impl Format {
             Self::Lola => "lola",
             Self::Tina => "net",
             Self::TinaDrawing => "ndr",
+            Self::Spec => "spec",
+            Self::Tts => "tts",
+            Self::Bvas => "bvas",
         }
     }
 
     /// The content decides. The extension only picks the reader that says what is wrong with it.
     pub(crate) fn detect(head: &str, extension: &str) -> Result<Self, Fault> {
-        let all =
-            [Self::Pnml, Self::Tapaal, Self::GreatSpn, Self::Lola, Self::Tina, Self::TinaDrawing];
+        let all = [
+            Self::Pnml,
+            Self::Tapaal,
+            Self::GreatSpn,
+            Self::Lola,
+            Self::Tina,
+            Self::TinaDrawing,
+            Self::Spec,
+            Self::Tts,
+            Self::Bvas,
+        ];
         let named = all.into_iter().find(|format| format.name() == extension);
         let start = head.trim_start();
         if start.starts_with('<') {
@@ -51,11 +69,14 @@ impl Format {
             let advice = "open it in GreatSPN's editor and save it as .PNPRO or PNML";
             return Err(line.fault(format!("GreatSPN's old .net format is not read; {advice}")));
         }
-        let found = lola::starts(head).then_some(Self::Lola).or_else(|| tina::format_of(head));
+        let found = lola::starts(head)
+            .then_some(Self::Lola)
+            .or_else(|| tina::format_of(head))
+            .or_else(|| counters::format_of(head));
         found.or(named).ok_or_else(|| match start.lines().next() {
             None => Line(1).fault("the file is empty"),
             Some(first) => line.fault(format!(
-                "this is not PNML, nor a net of TAPAAL, GreatSPN, LoLA or Tina: it starts with {}",
+                "this is not PNML, nor a net of TAPAAL, GreatSPN, LoLA or Tina, nor .spec, .tts or .bvas: it starts with {}",
                 quoted(first)
             )),
         })

@@ -3,6 +3,7 @@
 //! This is an internal part of Stampede. Only what `stampede-mc` re-exports is stable.
 
 mod colour;
+pub mod counters;
 mod diagram;
 #[cfg(feature = "export")]
 mod draw;

@@ -1,10 +1,12 @@
 //! A net that was read, with the names that its file gives.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use stampede_engine::{Net, PlaceId, Property, TransitionId};
 
 use crate::colour::{self, Spelling};
+use crate::counters::Counters;
 use crate::error::Fault;
 use crate::property::{self, Names};
 use crate::{Draft, Format, ReadError, Warning};
@@ -48,11 +50,12 @@ pub struct NetFile {
     pub(crate) places: Catalogue,
     pub(crate) transitions: Catalogue,
     pub(crate) qualifier: Option<String>,
+    counters: Option<Arc<Counters>>,
 }
 
 impl NetFile {
     pub(crate) fn of(draft: Draft) -> Result<Self, Fault> {
-        let Draft { name, format, mut diagram, rules, warnings } = draft;
+        let Draft { name, format, mut diagram, rules, counters, warnings } = draft;
         let warnings = warnings.in_file(&name).collect();
         let (qualifier, mut families) = (diagram.qualifier.take(), (None, None));
         if let Some(rules) = rules {
@@ -65,7 +68,7 @@ impl NetFile {
         let places = Catalogue { labels, families: families.0 };
         let labels = diagram.transitions.into_iter().map(|it| it.node.label).collect();
         let transitions = Catalogue { labels, families: families.1 };
-        Ok(Self { net, format, warnings, places, transitions, qualifier })
+        Ok(Self { net, format, warnings, places, transitions, qualifier, counters })
     }
 
     /// The net.
@@ -76,6 +79,11 @@ impl NetFile {
     /// The net, without the rest.
     pub fn into_net(self) -> Net {
         self.net
+    }
+
+    #[doc(hidden)]
+    pub fn counters(&self) -> Option<&Counters> {
+        self.counters.as_deref()
     }
 
     /// The format that it was read in.

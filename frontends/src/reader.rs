@@ -2,7 +2,9 @@
 
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 
+use crate::counters::{Counters, Found, read_spec, read_tts};
 use crate::diagram::Diagram;
 use crate::error::{Fault, Line, Warnings, quoted};
 use crate::text::{self, Text};
@@ -19,6 +21,7 @@ pub struct Reader {
     format: Option<Format>,
     net: Option<String>,
     constants: Vec<(String, i64)>,
+    initial: Option<String>,
 }
 
 impl Reader {
@@ -45,14 +48,21 @@ impl Reader {
         self
     }
 
-    /// Reads a file.
+    /// Gives a `.tts` system its initial state, such as `0|0` for one thread. The default, `0/0`,
+    /// is any number of threads, and so no net.
+    pub fn initial(self, state: impl Into<String>) -> Self {
+        Self { initial: Some(state.into()), ..self }
+    }
+
+    /// Reads a file. A `.spec` or `.tts` model is an error unless it is a net, with one initial
+    /// marking and no transfer.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<NetFile, ReadError> {
-        self.open_draft(path.as_ref())?.finish()
+        self.open_draft(path.as_ref())?.expect_net()?.finish()
     }
 
     /// Reads a stream. Messages call it `name`.
     pub fn read(&self, source: impl Read, name: &str) -> Result<NetFile, ReadError> {
-        self.read_draft(source, name)?.finish()
+        self.read_draft(source, name)?.expect_net()?.finish()
     }
 
     #[doc(hidden)]
@@ -70,7 +80,12 @@ impl Reader {
 
     fn parse(&self, mut text: Text<'_>, name: &str) -> Result<Draft, Fault> {
         let detect = || Format::detect(text.head(), &text::extension(Path::new(name)));
-        let format = self.format.map_or_else(detect, Ok)?;
+        let (mut format, mut counters) = (self.format.map_or_else(detect, Ok)?, None);
+        if self.initial.is_some() && format != Format::Tts {
+            return Err(Fault::of_file(
+                "only a .tts system is given its initial state; this model has its own",
+            ));
+        }
         let mut context = Context {
             warnings: Warnings::default(),
             wanted_net: self.net.as_deref(),
@@ -95,7 +110,18 @@ impl Reader {
         } else {
             let whole = text.whole()?;
             text.warn_of_guess(&mut context.warnings);
+            let mut keep = |found: Found| {
+                let (diagram, kept) = found.finish()?;
+                counters = Some(Arc::new(kept));
+                Ok(diagram)
+            };
             match format {
+                Format::Tts => keep(read_tts(&whole, self.initial.as_deref())?),
+                Format::Spec | Format::Bvas => {
+                    let found;
+                    (format, found) = read_spec(&whole, &mut context.warnings)?;
+                    keep(found)
+                }
                 Format::Lola => lola::read(&whole),
                 Format::Tina => tina::read_net(&whole, &mut context.warnings),
                 _ => tina::read_drawing(&whole, &mut context.warnings),
@@ -104,7 +130,7 @@ impl Reader {
         diagram.spread_pages();
         let rules = colour::compile(&mut diagram, &mut context.warnings)?;
         let warnings = context.finish()?;
-        Ok(Draft { name: name.to_owned(), format, diagram, rules, warnings })
+        Ok(Draft { name: name.to_owned(), format, diagram, rules, counters, warnings })
     }
 }
 
@@ -115,10 +141,19 @@ pub struct Draft {
     pub(crate) diagram: Diagram,
     /// If it has colours.
     pub(crate) rules: Option<colour::Rules>,
+    pub(crate) counters: Option<Arc<Counters>>,
     pub(crate) warnings: Warnings,
 }
 
 impl Draft {
+    /// Fails if the net would only be the skeleton of a counter system.
+    pub fn expect_net(self) -> Result<Self, ReadError> {
+        match self.counters.as_ref().and_then(|it| it.obstacle.clone()) {
+            Some(obstacle) => Err(obstacle.in_file(&self.name)),
+            None => Ok(self),
+        }
+    }
+
     /// Unfolds and checks the net.
     pub fn finish(self) -> Result<NetFile, ReadError> {
         let name = self.name.clone();

@@ -6,7 +6,7 @@ use ahash::AHashMap;
 
 use crate::colour::Annotation;
 use crate::diagram::{self, ArcDetails, ArcKind, Diagram, Node, Page, Place, Transition};
-use crate::error::{Fault, Line, quoted};
+use crate::error::{Fault, Line, Warnings, quoted};
 use crate::geometry::Point;
 use crate::reader::Context;
 use crate::wiring::{End, Wire, Wiring, duplicate};
@@ -18,7 +18,7 @@ const RADIUS: Point = Point::new(15.0, 15.0);
 #[rustfmt::skip]
 const LAYOUT: &[&str] = &[
     "displayName", "positionX", "positionY", "nameOffsetX", "nameOffsetY", "markingOffsetX", "markingOffsetY",
-    "angle", "tagged",
+    "angle", "tagged", "transportID",
 ];
 
 /// Whether PNML has no such element, or none with such attributes.
@@ -85,6 +85,19 @@ fn allows_any_age(text: &str) -> bool {
     matches!(&*text, "[0,inf)" | "<inf") || text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+/// The attributes of a transition that give its delay in a simulation.
+#[rustfmt::skip]
+pub(crate) const DISTRIBUTION: &[&str] = &[
+    "distribution", "value", "rate", "a", "b", "c", "p", "mean", "stddev", "shape", "scale", "logMean", "logStddev",
+    "distributionName", "firingMode", "weight",
+];
+
+pub(crate) fn note_player(player: &str, line: Line, warnings: &mut Warnings) {
+    if player != "0" {
+        warnings.add(line, "the players of the game are ignored: any transition may fire");
+    }
+}
+
 impl Parser<'_, '_> {
     fn global(&mut self, tree: Tree, root: &Element) -> Result<(), Fault> {
         match tree.name() {
@@ -105,7 +118,7 @@ impl Parser<'_, '_> {
             "feature" => {
                 self.is_coloured = filled(&tree.attribute("isColored")?).map(|it| it == "true")
             }
-            "query" | "queries" | "k-bound" => {}
+            "query" | "queries" | "k-bound" | "custom_distribution" => {}
             _ => return Err(tree.not_read_in(root)),
         }
         Ok(())
@@ -139,8 +152,11 @@ impl Parser<'_, '_> {
         let [id, name] = tree.attributes(["id", "name"], |_| Ok(()))?;
         let id = filled(&id).map_or_else(|| tree.present(&name, "id"), Ok)?.to_owned();
         let name = filled(&name).unwrap_or(&id).to_owned();
-        let mut node =
-            Node::new(if self.shared.contains_key(&name) { &name } else { &id }, tree.line);
+        // The editor and its queries know a node by its name, and the engines by its id.
+        let mut node = Node::new(
+            if self.is_drawn || self.shared.contains_key(&name) { &name } else { &id },
+            tree.line,
+        );
         node.set_label(&name);
         node.position = Point::of(&tree, ["positionX", "positionY"]);
         node.page = Page(self.components.len() as u32 - 1);
@@ -182,7 +198,7 @@ impl Parser<'_, '_> {
     fn place(&mut self, node: Node, mut tree: Tree) -> Result<End, Fault> {
         let children = std::mem::take(&mut tree.children);
         let [_, _, marking, invariant, any_colour] =
-            tree.only(["id", "name", "initialMarking", "invariant", "inscription"], LAYOUT)?;
+            tree.only(["id", "name", "initialMarking", "invariant", "inscription"], &[LAYOUT])?;
         let tokens =
             filled(&marking).map_or(Ok(0), |it| self.number(it, "initial marking", tree.line))?;
         let mut place = Place { node, tokens, ..Place::default() };
@@ -191,13 +207,13 @@ impl Parser<'_, '_> {
             match child.name() {
                 "type" => Annotation::read_into(&mut place.sort, child)?,
                 "hlinitialMarking" => Annotation::read_into(&mut place.marking, child)?,
-                "colorinvariant" => is_timed = true,
+                "colorinvariant" | "initialMarkingAge" => is_timed = true,
                 "graphics" | "name" => {}
                 _ => return Err(child.not_read_in(&tree)),
             }
         }
         if is_timed {
-            self.context.warnings.untimed(tree.line, "age invariants");
+            self.context.warnings.untimed(tree.line, "ages and age invariants");
         }
         self.diagram.add_place(place).map(End::Place)
     }
@@ -214,14 +230,17 @@ impl Parser<'_, '_> {
         if filled(&priority).is_some_and(|priority| priority != "0") {
             warnings.untimed(tree.line, "priorities");
         }
-        if filled(&player).is_some_and(|player| player != "0") {
-            warnings.add(tree.line, "the players of the game are ignored: any transition may fire");
-        }
+        note_player(filled(&player).unwrap_or("0"), tree.line, warnings);
         let mut transition = Transition { node, ..Transition::default() };
         for child in children {
             match child.name() {
                 "condition" => Annotation::read_into(&mut transition.guard, child)?,
-                "graphics" | "name" => {}
+                "player" => note_player(
+                    child.child("value").unwrap_or(&child).text.as_str(),
+                    child.line,
+                    warnings,
+                ),
+                "graphics" | "name" | "placeHolder" => {}
                 _ => return Err(child.not_read_in(&tree)),
             }
         }
@@ -232,7 +251,7 @@ impl Parser<'_, '_> {
         let (line, children) = (tree.line, std::mem::take(&mut tree.children));
         let [_, source, target, kind, interval, weight, through] = tree.only(
             ["id", "source", "target", "type", "inscription", "weight", "transition"],
-            LAYOUT,
+            &[LAYOUT],
         )?;
         let kind = match filled(&kind).unwrap_or(tree.name()) {
             "arc" | "normal" | "transport" | "transportArc" => None,
@@ -298,7 +317,7 @@ impl Parser<'_, '_> {
         let Self { context, mut diagram, shared, components, is_coloured, is_drawn, .. } = self;
         // The editor saves a colour on each arc of a plain net too, and does not keep it up to date.
         for arc in &mut diagram.arcs {
-            if !is_coloured.unwrap_or(arc.weight == 1) {
+            if !is_coloured.unwrap_or(!is_drawn || arc.weight == 1) {
                 arc.details.iter_mut().for_each(|details| details.inscription = None);
             }
         }

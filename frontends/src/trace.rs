@@ -29,6 +29,13 @@ pub struct SavedTrace {
     pub steps: Vec<String>,
     /// For each step, the places that it changes and their tokens afterwards.
     pub changes: Option<Vec<BTreeMap<String, u64>>>,
+    /// The places that are marked at the start, where the model leaves a choice.
+    pub initial: Option<BTreeMap<String, u64>>,
+    /// For each step of a system with broadcasts, how many threads take each of the moves that leave
+    /// them a choice.
+    pub shares: Option<Vec<Vec<u64>>>,
+    /// For each step of a derivation, the indexes of the earlier steps that it combines.
+    pub premises: Option<Vec<Vec<usize>>>,
 }
 
 /// Reads a trace file of any version so far.
@@ -54,8 +61,15 @@ pub fn read_file(path: &Path) -> Result<SavedTrace, ReadError> {
             }
         }
         let trace: SavedTrace = serde_json::from_str(text).map_err(malformed)?;
-        if trace.changes.as_ref().is_some_and(|changes| changes.len() != trace.steps.len()) {
-            return Err(Fault::of_file("the trace has not as many \"changes\" as \"steps\""));
+        let lengths = [
+            ("changes", trace.changes.as_ref().map(Vec::len)),
+            ("shares", trace.shares.as_ref().map(Vec::len)),
+            ("premises", trace.premises.as_ref().map(Vec::len)),
+        ];
+        if let Some((key, _)) =
+            lengths.iter().find(|it| it.1.is_some_and(|len| len != trace.steps.len()))
+        {
+            return Err(Fault::of_file(format!("the trace has not as many {key:?} as \"steps\"")));
         }
         Ok(trace)
     };

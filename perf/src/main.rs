@@ -1,6 +1,7 @@
 //! Runs Stampede beside SPIN and Rumur on the same nets, checks that the counts agree, and prints
 //! times and ratios. The manual's page on performance gives the method.
 
+mod cover;
 mod generate;
 mod measure;
 mod nets;
@@ -18,7 +19,6 @@ use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use regex_lite::Regex;
 
-use crate::measure::Run;
 use crate::nets::NetFile;
 use crate::peer::Peer;
 use crate::plain::PlainNet;
@@ -51,6 +51,9 @@ struct Options {
     /// The binary to measure [default: build this workspace's release binary]
     #[arg(long, value_name = "FILE")]
     bin: Option<PathBuf>,
+    /// Time `cover` instead, on the .spec, .tts and .bvas files, with these options (all that follow)
+    #[arg(long, num_args = 0.., allow_hyphen_values = true, value_name = "OPTION")]
+    cover: Option<Vec<String>>,
     /// Keep the generated PNML, Promela and Murphi in this folder
     #[arg(long, value_name = "FOLDER")]
     keep: Option<PathBuf>,
@@ -59,13 +62,19 @@ struct Options {
 fn main() -> Result<()> {
     let mut options = Options::parse();
     let product = options.bin.take().map_or_else(Product::build, |bin| Ok(Product(bin)))?;
+    if let Some(words) = &options.cover {
+        return cover::compare(&product, &options, words);
+    }
     let scratch = tempfile::tempdir()?;
     let folder = options.keep.as_deref().unwrap_or(scratch.path());
     std::fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
     let folder = folder.canonicalize()?;
 
-    let mut nets =
-        if options.nets.is_empty() { generate::all(&folder)? } else { nets::find(&options.nets)? };
+    let mut nets = if options.nets.is_empty() {
+        generate::all(&folder)?
+    } else {
+        nets::find(&options.nets, &["pnml"])?
+    };
     nets.retain(|net| options.only.as_ref().is_none_or(|only| only.is_match(&net.name)));
     ensure!(!nets.is_empty(), "there is no net to run");
     options.peers.retain(|peer| {
@@ -94,16 +103,11 @@ fn run_all(
 ) -> Result<NetResult> {
     // An untimed run brings the file into the cache and tells the peers what to expect.
     let (_, expected) = product.run(&net.path, options.workers[0])?;
-    let mut runs = vec![Vec::new(); options.workers.len()];
-    // In turns, so that a noisy minute hits every number of workers alike.
-    for _ in 0..options.repeat.get() {
-        for (&workers, runs) in options.workers.iter().zip(&mut runs) {
-            let (run, counts) = product.run(&net.path, workers)?;
-            ensure!(counts == expected, "{workers} workers count {counts:?}, not {expected:?}");
-            runs.push(run);
-        }
-    }
-    let own = options.workers.iter().copied().zip(runs.into_iter().map(Run::median)).collect();
+    let own = measure::in_turns(&options.workers, options.repeat, |workers| {
+        let (run, counts) = product.run(&net.path, workers)?;
+        ensure!(counts == expected, "{workers} workers count {counts:?}, not {expected:?}");
+        Ok(run)
+    })?;
 
     let mut peers = Vec::new();
     if !options.peers.is_empty() {

@@ -1,6 +1,7 @@
 //! Runs a whole process, and measures it from outside.
 
 use std::io::Read;
+use std::num::NonZero;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -23,6 +24,11 @@ impl Run {
 
 /// Returns the standard output too. Fails unless the command succeeds.
 pub fn run(command: &mut Command) -> Result<(Run, String)> {
+    run_allowing(command, &[])
+}
+
+/// The same, where these exit statuses are no failure.
+pub fn run_allowing(command: &mut Command, statuses: &[i32]) -> Result<(Run, String)> {
     let (mut output, started) = (Vec::new(), Instant::now());
     let child = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn();
     let mut child = child.with_context(|| format!("cannot start {command:?}"))?;
@@ -30,6 +36,26 @@ pub fn run(command: &mut Command) -> Result<(Run, String)> {
     let ended = child.wait4()?;
     let run = Run { seconds: started.elapsed().as_secs_f64(), peak_bytes: ended.rusage.maxrss };
     let output = String::from_utf8_lossy(&output).into_owned();
-    ensure!(ended.status.success(), "{command:?} ended with {}:\n{output}", ended.status);
+    let is_allowed = ended.status.code().is_some_and(|code| statuses.contains(&code));
+    ensure!(
+        ended.status.success() || is_allowed,
+        "{command:?} ended with {}:\n{output}",
+        ended.status
+    );
     Ok((run, output))
+}
+
+/// The median run for each number of workers. They take turns, so that a noisy minute hits all alike.
+pub fn in_turns(
+    workers: &[NonZero<usize>],
+    repeat: NonZero<usize>,
+    run: impl Fn(NonZero<usize>) -> Result<Run>,
+) -> Result<Vec<(NonZero<usize>, Run)>> {
+    let mut runs = vec![Vec::new(); workers.len()];
+    for _ in 0..repeat.get() {
+        for (&workers, runs) in workers.iter().zip(&mut runs) {
+            runs.push(run(workers)?);
+        }
+    }
+    Ok(workers.iter().copied().zip(runs.into_iter().map(Run::median)).collect())
 }

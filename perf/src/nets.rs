@@ -10,12 +10,14 @@ pub struct NetFile {
     pub path: PathBuf,
 }
 
-pub fn find(paths: &[PathBuf]) -> Result<Vec<NetFile>> {
+pub fn find(paths: &[PathBuf], extensions: &[&str]) -> Result<Vec<NetFile>> {
     let mut nets = Vec::new();
     for entry in paths.iter().flat_map(|path| WalkDir::new(path).sort_by_file_name()) {
         let entry = entry?;
-        let is_pnml = entry.path().extension().is_some_and(|it| it.eq_ignore_ascii_case("pnml"));
-        if entry.path().is_file() && (is_pnml || entry.depth() == 0) {
+        let is_model = extensions
+            .iter()
+            .any(|own| entry.path().extension().is_some_and(|it| it.eq_ignore_ascii_case(own)));
+        if entry.path().is_file() && (is_model || entry.depth() == 0) {
             nets.push(NetFile { name: name_of(entry.path()), path: entry.into_path() });
         }
     }

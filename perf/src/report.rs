@@ -62,9 +62,14 @@ pub fn print_summary(results: &[NetResult]) {
         &format!("memory of the leaner peer / -j {base}"),
         against_best_peer(|run| run.peak_bytes as f64),
     );
-    for (index, (workers, _)) in results[0].own.iter().enumerate().skip(1) {
-        let gains =
-            results.iter().map(|result| result.base().seconds / result.own[index].1.seconds);
-        print_ratios(&format!("time of -j {base} / -j {workers}"), gains);
+    print_speedups(&Vec::from_iter(results.iter().map(|result| &result.own[..])));
+}
+
+/// Each row has one model's runs, by number of workers.
+pub fn print_speedups(rows: &[&[(NonZero<usize>, Run)]]) {
+    let Some(first) = rows.first() else { return };
+    for (index, (workers, _)) in first.iter().enumerate().skip(1) {
+        let gains = rows.iter().map(|row| row[0].1.seconds / row[index].1.seconds);
+        print_ratios(&format!("time of -j {} / -j {workers}", first[0].0), gains);
     }
 }

@@ -40,6 +40,8 @@ pub struct Batch {
     pub(crate) fresh_len: usize,
     /// Where the probe for each key goes on.
     pub(crate) positions: Vec<usize>,
+    /// The keys of an antichain, which differ in length. An item says where its own starts.
+    pub(crate) vectors: Vec<u64>,
 }
 
 impl Batch {
@@ -57,12 +59,24 @@ impl Batch {
             fresh,
             fresh_len: 0,
             positions,
+            vectors: Vec::new(),
         }
     }
 
     /// A batch for no store, which only collects keys of `key_words` words.
     pub fn detached(key_words: usize) -> Self {
         Self { target: 1, ..Self::new(Hasher::new(0, 64), Aim::default(), key_words) }
+    }
+
+    pub(crate) fn of_vectors(target: usize) -> Self {
+        Self { target, ..Self::detached(0) }
+    }
+
+    #[inline]
+    pub(crate) fn push_handle(&mut self, handle: u64, origin: Origin) {
+        let writer = &mut self.writer(1);
+        writer.items[writer.len] = Item { hash: handle, origin };
+        writer.len += 1;
     }
 
     /// Whether keys are single words that go in by [`Writer::push_word`].

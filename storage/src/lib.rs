@@ -2,6 +2,7 @@
 //!
 //! It is an internal part of Stampede and promises no stable interface: depend on `stampede-mc`.
 
+mod antichain;
 mod arena;
 mod batch;
 mod budget;
@@ -13,15 +14,19 @@ mod migration;
 mod pieces;
 mod prefetch;
 mod region;
+mod shelves;
 mod slots;
+mod sparse;
 mod store;
 mod table;
 mod trail;
 
+pub use antichain::{Antichain, Element, Keep, Notes, Ticket};
 pub use batch::{Batch, Origin, Writer};
 pub use budget::{Account, Budget, OutOfMemory};
 pub use mapped::Piece;
 pub use pieces::PiecePool;
+pub use sparse::{Entry, Signature, Vector};
 pub use store::{Refusal, Store};
 pub use table::{Inserter, StateTable, TableOptions};
 pub use trail::{Link, Trail};

@@ -77,3 +77,24 @@ fn growing_together_keeps_every_key() {
         });
     }
 }
+
+#[test]
+fn a_vector_enters_an_antichain_once_and_is_read_only_once_written() {
+    use stampede_storage::{Antichain, Entry, Keep, Vector};
+    for keep in [Keep::Greatest, Keep::Least] {
+        loom::model(move || {
+            let set = Arc::new(Antichain::new(keep, &Budget::new(1024)).unwrap());
+            let offer = |set: &Antichain| {
+                let (vector, mut batch) =
+                    (Vector { control: 0, entries: vec![Entry::new(3, 2)] }, (&set).batch());
+                let Some(ticket) = set.admits(&vector) else { return 0 };
+                batch.push_vector(&vector, ticket, [0; 3], Origin::default());
+                (&set).insert(&mut (), &mut batch).unwrap();
+                batch.fresh().len()
+            };
+            let shared = set.clone();
+            let other = thread::spawn(move || offer(&shared));
+            assert_eq!(offer(&set) + other.join().unwrap(), 1);
+        });
+    }
+}

@@ -80,11 +80,7 @@ impl<'a> Board<'a> {
         }
         for question in self.open_questions().into_iter().filter(|&it| self.is_met_by(it, &initial))
         {
-            self.post_trace(
-                question,
-                Trace { steps: Vec::new(), is_shortest: true },
-                Technique::InitialMarking,
-            );
+            self.post_trace(question, Trace::new(Vec::new(), true), Technique::InitialMarking);
         }
     }
 
@@ -187,7 +183,7 @@ impl<'a> Board<'a> {
         let is_shortest = technique == Technique::FullSearch;
         if let Some(replayer) = &self.replayer {
             if replayer.ends_in(self.net, steps, |end| self.is_met_by(question, end)) {
-                self.post_trace(question, Trace { steps: Vec::new(), is_shortest }, technique);
+                self.post_trace(question, Trace::new(Vec::new(), is_shortest), technique);
             }
             return;
         }
@@ -197,7 +193,7 @@ impl<'a> Board<'a> {
         let witness = shortened.or_else(|| Some(steps.to_vec()).filter(is_witness));
         debug_assert!(witness.is_some(), "{technique:?} gave a run that shows nothing");
         if let Some(steps) = witness {
-            self.post_trace(question, Trace { steps, is_shortest }, technique);
+            self.post_trace(question, Trace::new(steps, is_shortest), technique);
         }
     }
 
@@ -233,11 +229,15 @@ impl<'a> Board<'a> {
         let Some(sum) = self.sum(question) else { return };
         let value = |steps: &[_]| self.net.replay(steps).ok().map(|end| sum.value(&end));
         if value(&[pump.prefix(), pump.cycle()].concat()) > value(pump.prefix()) {
-            self.update(question, |answer| {
-                (answer.pump, answer.technique) = (Some(pump.clone()), Some(technique));
-                true
-            });
+            self.post_unbounded(question, Some(pump.clone()), technique);
         }
+    }
+
+    pub(super) fn post_unbounded(&self, question: usize, pump: Option<Pump>, technique: Technique) {
+        self.update(question, |answer| {
+            (answer.is_unbounded, answer.pump, answer.technique) = (true, pump, Some(technique));
+            true
+        });
     }
 
     /// Some reachable marking has this sum. Returns the proven ceiling, if there is one.

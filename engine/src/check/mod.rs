@@ -2,9 +2,11 @@
 //! search that visits all.
 
 mod board;
+mod covering;
 mod full;
 mod hunt;
 mod invariant;
+mod of_system;
 mod portfolio;
 mod pursuit;
 mod replayer;

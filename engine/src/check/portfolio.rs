@@ -9,12 +9,13 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 use stampede_storage::Account;
 
-use super::Technique;
 use super::board::Board;
 use super::full::FullSearch;
 use super::pursuit::{Pursuit, Turn};
+use super::{Technique, covering};
 use crate::search::Watch;
 use crate::structure::Structure;
+use crate::system::System;
 use crate::walk::{Style, Walker};
 use crate::{Net, SearchError, Stop};
 
@@ -23,6 +24,8 @@ const LONGEST_ROUND: Duration = Duration::from_secs(600);
 const GROWTH: u32 = 3;
 /// The share of a round for the walks that serve all questions.
 const WALK_SHARE: f64 = 0.2;
+/// What a round has in addition for coverability, once the net is known to be unbounded.
+const COVER_SHARE: f64 = 0.4;
 /// Less time than this for one question would all go into preparing it.
 const SHORTEST_TURN: Duration = Duration::from_millis(2);
 /// With more open questions than this, a round need not get to all of them.
@@ -46,6 +49,8 @@ pub(super) struct Portfolio<'a> {
     /// Where the last round stopped taking questions.
     next_question: usize,
     seeds: fastrand::Rng,
+    /// The net as a system if it is one, once that is needed.
+    system: Option<Option<System>>,
 }
 
 impl<'a> Portfolio<'a> {
@@ -58,7 +63,7 @@ impl<'a> Portfolio<'a> {
         let pursuits = (0..questions).map(|_| Pursuit::default()).collect();
         let (full, seeds) =
             (FullSearch::new(structure, watch), fastrand::Rng::with_seed(watch.options.seed));
-        Self { board, structure, watch, full, pursuits, next_question: 0, seeds }
+        Self { board, structure, watch, full, pursuits, next_question: 0, seeds, system: None }
     }
 
     /// Returns why it gave up, unless the board is done.
@@ -96,6 +101,9 @@ impl<'a> Portfolio<'a> {
             if has_rivals && !board.is_done() {
                 self.race(round)?;
             }
+            if has_rivals && self.full.is_unbounded && !board.is_done() {
+                self.cover(round.mul_f64(COVER_SHARE))?;
+            }
             last_answer = if board.open_count() < open { watch.elapsed() } else { last_answer };
             round = (GROWTH * round).clamp(
                 FIRST_ROUND,
@@ -107,6 +115,18 @@ impl<'a> Portfolio<'a> {
             );
         }
         Ok((!board.is_done()).then_some(Stop::Time))
+    }
+
+    fn cover(&mut self, time: Duration) -> Result<(), SearchError> {
+        let techniques = [Technique::KarpMiller, Technique::Eec, Technique::Backward];
+        let is_allowed = techniques.into_iter().any(|it| self.watch.options.tuning.allows(it));
+        match self
+            .system
+            .get_or_insert_with(|| is_allowed.then(|| System::of_net(self.board.net)).flatten())
+        {
+            Some(system) => covering::take_turn(self.board, system, self.watch, time),
+            None => Ok(()),
+        }
     }
 
     fn race(&mut self, round: Duration) -> Result<(), SearchError> {

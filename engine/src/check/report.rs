@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::system::Witness;
 use crate::{Pump, Stop, TransitionId};
 
 /// Whether a property holds.
@@ -45,6 +46,12 @@ pub enum Technique {
     BestFirst,
     /// The search of all states.
     FullSearch,
+    /// The Karp-Miller tree of an unbounded net.
+    KarpMiller,
+    /// Expand, enlarge and check: approximations of an unbounded net from above and from below.
+    Eec,
+    /// The search backward from a goal that more tokens never spoil.
+    Backward,
 }
 
 impl Technique {
@@ -63,6 +70,9 @@ impl Technique {
             Self::StubbornSets => "stubborn-sets",
             Self::BestFirst => "best-first",
             Self::FullSearch => "full-search",
+            Self::KarpMiller => "karp-miller",
+            Self::Eec => "eec",
+            Self::Backward => "backward",
         }
     }
 }
@@ -72,9 +82,20 @@ impl Technique {
 pub struct Trace {
     pub(super) steps: Vec<TransitionId>,
     pub(super) is_shortest: bool,
+    pub(super) witness: Option<Box<Witness>>,
 }
 
 impl Trace {
+    pub(super) fn new(steps: Vec<TransitionId>, is_shortest: bool) -> Self {
+        Self { steps, is_shortest, witness: None }
+    }
+
+    /// For a system that is no net, the run with its start and its choices.
+    #[doc(hidden)]
+    pub fn witness(&self) -> Option<&Witness> {
+        self.witness.as_deref()
+    }
+
     /// The transitions, in the order in which they fire.
     pub fn steps(&self) -> &[TransitionId] {
         &self.steps
@@ -95,6 +116,7 @@ pub struct Answer {
     pub(super) at_least: Option<i128>,
     pub(super) at_most: Option<i128>,
     pub(super) pump: Option<Pump>,
+    pub(super) is_unbounded: bool,
 }
 
 impl Answer {
@@ -128,8 +150,13 @@ impl Answer {
         self.at_most
     }
 
-    /// For a bound that does not exist, steps that raise the sum for ever. The verdict is then
-    /// [`Verdict::Unknown`], since there is no value.
+    /// Whether a bound is proven not to exist. The verdict is then [`Verdict::Unknown`], since there
+    /// is no value.
+    pub fn is_unbounded(&self) -> bool {
+        self.is_unbounded
+    }
+
+    /// For a bound that does not exist, steps that raise the sum for ever, if one cycle does.
     pub fn pump(&self) -> Option<&Pump> {
         self.pump.as_ref()
     }

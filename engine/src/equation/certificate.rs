@@ -12,12 +12,18 @@ use super::solver::{Matrix, Solved, finish, new_problem};
 use crate::PlaceId;
 use crate::property::Atom;
 
-/// The indices of the atoms that the proof uses.
+pub(super) struct Proof {
+    /// The indices of the atoms that it uses.
+    pub(super) used: Vec<usize>,
+    /// By place, those of the sum that never rises.
+    pub(super) weights: Vec<i128>,
+}
+
 pub(super) fn find(
     matrix: &Matrix,
     atoms: &[&Atom],
     must_stop: &dyn Fn() -> bool,
-) -> Option<Vec<usize>> {
+) -> Option<Proof> {
     let can_fall = |place: &PlaceId| matrix.rows[place.index()].iter().any(|entry| entry.1 < 0);
     let places = (0..matrix.rows.len() as u32).map(PlaceId).filter(can_fall);
     let not_negative: Vec<_> =
@@ -47,13 +53,16 @@ pub(super) fn find(
     let factors: Vec<_> = factors.into_iter().map(|factor| solution.var_value(factor)).collect();
     let factors =
         to_integers(&factors).filter(|factors| holds(matrix, &premises, factors) == Some(true))?;
-    Some((0..atoms.len()).filter(|&index| factors[index] > 0).collect())
+    let used = (0..atoms.len()).filter(|&index| factors[index] > 0).collect();
+    Some(Proof { used, weights: combined(matrix, &premises, &factors)?.0 })
 }
 
-/// `None` if the arithmetic overflows.
-fn holds(matrix: &Matrix, premises: &[&Atom], factors: &[u64]) -> Option<bool> {
-    let add_product =
-        |sum: &mut i128, a: i128, b: i128| sum.checked_add(a.checked_mul(b)?).map(|it| *sum = it);
+fn add_product(sum: &mut i128, a: i128, b: i128) -> Option<()> {
+    sum.checked_add(a.checked_mul(b)?).map(|it| *sum = it)
+}
+
+/// The weights of the places in the sum of the premises, and the value that it is said to reach.
+fn combined(matrix: &Matrix, premises: &[&Atom], factors: &[u64]) -> Option<(Vec<i128>, i128)> {
     let (mut weights, mut least) = (vec![0; matrix.rows.len()], 0);
     for (premise, &factor) in premises.iter().zip(factors) {
         add_product(&mut least, premise.least, factor.into())?;
@@ -61,6 +70,12 @@ fn holds(matrix: &Matrix, premises: &[&Atom], factors: &[u64]) -> Option<bool> {
             add_product(&mut weights[place.index()], weight.into(), factor.into())?;
         }
     }
+    Some((weights, least))
+}
+
+/// `None` if the arithmetic overflows.
+fn holds(matrix: &Matrix, premises: &[&Atom], factors: &[u64]) -> Option<bool> {
+    let (weights, least) = combined(matrix, premises, factors)?;
     let (mut changes, mut initial) = (vec![0; matrix.columns], 0);
     for ((row, &tokens), weight) in matrix.rows.iter().zip(&matrix.initial).zip(weights) {
         add_product(&mut initial, weight, tokens.into())?;

@@ -7,6 +7,7 @@
 //! which branchings mattered, and the others are skipped.
 
 mod certificate;
+mod separator;
 mod solver;
 mod traps;
 
@@ -14,6 +15,7 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 
+pub(crate) use self::separator::{Inequality, Separation, Separator};
 use self::solver::{Matrix, Point, Solved, Solver};
 use self::traps::Traps;
 pub(crate) use self::traps::siphons_exclude_deadlock;
@@ -210,9 +212,9 @@ impl<'a> Equation<'a> {
 
     fn confirm(&self) -> Result<Causes, Finding> {
         let atoms: Vec<_> = self.asserted.iter().map(|it| &it.0).collect();
-        let used =
+        let proof =
             certificate::find(&self.matrix, &atoms, self.must_stop).ok_or(Finding::Nothing)?;
-        Ok(used.into_iter().map(|index| self.asserted[index].1).collect())
+        Ok(proof.used.into_iter().map(|index| self.asserted[index].1).collect())
     }
 }
 

@@ -46,6 +46,10 @@ impl Matrix {
         Self { initial: net.initial_marking(), rows, columns, transitions: net.transitions.len() }
     }
 
+    pub(super) fn new(initial: Vec<u64>, rows: Vec<Vec<(usize, i64)>>, columns: usize) -> Self {
+        Self { initial, rows, columns, transitions: columns }
+    }
+
     pub(super) fn entries(&self) -> usize {
         self.columns + self.rows.iter().map(|row| 1 + row.len()).sum::<usize>()
     }

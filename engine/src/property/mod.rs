@@ -101,6 +101,16 @@ impl Predicate {
         }
     }
 
+    /// Whether it depends on which transitions are enabled.
+    pub(crate) fn looks_at_steps(&self) -> bool {
+        match &self.0 {
+            Form::Between(..) => false,
+            Form::Fireable(_) | Form::Deadlock => true,
+            Form::Not(inner) => inner.looks_at_steps(),
+            Form::All(parts) | Form::Any(parts) => parts.iter().any(Self::looks_at_steps),
+        }
+    }
+
     /// The markings in which this is `wanted`.
     pub(crate) fn target(&self, net: &Net, wanted: bool) -> Target {
         match &self.0 {

@@ -60,6 +60,11 @@ pub(crate) trait Visitor: Send {
     fn rank(&mut self, _record: &[u64]) -> u64 {
         0
     }
+
+    /// The chunks in each level of a guided search. More than one keep several workers busy.
+    fn beam(&self) -> usize {
+        1
+    }
 }
 
 impl Visitor for () {
@@ -158,6 +163,16 @@ impl<St: Store> Front<St> {
             depth: 0,
             trail: None,
         })
+    }
+}
+
+impl<St: Store> Front<St> {
+    /// A search with one state that is in no store, and whose successors are the initial ones.
+    pub(crate) fn rooted(root: &[u64], store: St, pool: ChunkPool) -> Result<Self, OutOfMemory> {
+        let (mut front, mut level) = (Self::new(|_| (), 0, store, pool)?, Pile::default());
+        level.push(&front.pool)?.copy_from_slice(&[root, &[Link::ROOT.0]].concat());
+        (front.current, front.tally.states) = (level.into_chunks(), 1);
+        Ok(front)
     }
 }
 

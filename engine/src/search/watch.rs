@@ -158,6 +158,24 @@ impl<'a> Watch<'a> {
         Self { workers, slice_end: self.elapsed().saturating_add(time), ..self.clone() }
     }
 
+    /// The same clock and budget, under other options.
+    pub(crate) fn under<'b>(&self, options: &'b Search) -> Watch<'b> {
+        let Self { workers, budget, started, slice_end, last_report, .. } = self.clone();
+        Watch { options, workers, budget, started, slice_end, last_report }
+    }
+
+    /// Options for a search of its own that fits into this slice.
+    pub(crate) fn nested(&self) -> Search {
+        let time = self
+            .slice_end
+            .saturating_sub(self.elapsed())
+            .min(self.time_left().unwrap_or(Duration::MAX));
+        let mut options =
+            self.options.clone().workers(self.workers).time_limit(time).pin_workers(false);
+        options.reporter = None;
+        options
+    }
+
     /// For one of several searches side by side, which neither report progress nor pin workers.
     pub(crate) fn aside(self) -> Self {
         Self { last_report: None, ..self }
@@ -167,7 +185,7 @@ impl<'a> Watch<'a> {
         self.options.pin_workers && self.last_report.is_some()
     }
 
-    pub(super) fn is_slice_over(&self) -> bool {
+    pub(crate) fn is_slice_over(&self) -> bool {
         self.elapsed() >= self.slice_end
     }
 
@@ -198,7 +216,7 @@ impl<'a> Watch<'a> {
     }
 
     /// Reports progress if a report is due.
-    pub(super) fn report(&self, tally: Tally, depth: u64) {
+    pub(crate) fn report(&self, tally: Tally, depth: u64) {
         let elapsed = self.elapsed();
         if let Some(reporter) = &self.options.reporter
             && let Some(last_report) = &self.last_report

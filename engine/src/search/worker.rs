@@ -176,9 +176,11 @@ impl<'a, 'b, Sp: Space, St: Store, V: Visitor> Worker<'a, 'b, Sp, St, V> {
             agenda.admit(chunk.records(), self.visitor, shared.pool)?;
             self.spares.put(chunk);
         }
-        let mut best = self.spares.take()?;
-        agenda.select(&mut best, shared.pool);
-        self.deques.push(next, best);
+        for _ in 0..self.visitor.beam() {
+            let mut best = self.spares.take()?;
+            agenda.select(&mut best, shared.pool);
+            if best.is_empty() { self.spares.put(best) } else { self.deques.push(next, best) }
+        }
         Ok(())
     }
 
@@ -233,8 +235,8 @@ impl<Sp: Space, St: Store, V: Visitor> Member for Worker<'_, '_, Sp, St, V> {
             shared.side.fetch_not(Relaxed);
             shared.depth.fetch_add(1, Relaxed);
             if tally.states < shared.pause_at {
-                let narrow =
-                    tally.frontier() <= shared.pool.chunk_states as u64 || self.visitor.is_guided();
+                let narrow = tally.frontier() <= shared.pool.chunk_states as u64
+                    || (self.visitor.is_guided() && self.visitor.beam() == 1);
                 return if narrow { NextLevel::Narrow } else { NextLevel::Wide };
             }
             Exit::Paused

@@ -3,7 +3,7 @@
 mod dependence;
 pub(crate) mod liveness;
 mod order;
-mod semiflows;
+pub(crate) mod semiflows;
 mod simplify;
 mod vector;
 

@@ -14,7 +14,7 @@ use super::vector::{Vector, cancelling, combine, normalise};
 const MOST_PAIRS: usize = 512;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Slack {
+pub(crate) enum Slack {
     /// Place invariants: the sum is constant.
     None,
     /// A transition may lower the sum. There are far more of these.
@@ -53,7 +53,7 @@ struct Tableau {
     starting_at: Vec<Vec<usize>>,
 }
 
-pub(super) fn find(
+pub(crate) fn find(
     incidence: impl ExactSizeIterator<Item = Option<Vector>>,
     columns: usize,
     slack: Slack,

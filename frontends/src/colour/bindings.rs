@@ -49,10 +49,12 @@ impl Bindings {
 /// The facts, and the bindings by rule.
 pub(super) fn find(diagram: &Diagram, net: &Rules) -> Result<(Vec<Fact>, Vec<Bindings>), Fault> {
     let plans: Vec<_> = net.rules.iter().enumerate().map(Plan::new).collect();
-    let mut watchers = vec![Vec::new(); net.places.len()];
+    // By place, and by colour for a pattern without variables.
+    let mut watchers = AHashMap::<_, Vec<_>>::new();
     for plan in &plans {
         for (at, pattern) in plan.patterns.iter().enumerate() {
-            watchers[pattern.place.0 as usize].push((plan, at));
+            let colour = pattern.slots().next().is_none().then(|| pattern.key(&[]).0.colour);
+            watchers.entry((pattern.place, colour)).or_default().push((plan, at));
         }
     }
     let mut search = Search {
@@ -80,7 +82,8 @@ pub(super) fn find(diagram: &Diagram, net: &Rules) -> Result<(Vec<Fact>, Vec<Bin
             search.bindings[rule].missing[number] -= 1;
             search.fire_if_ready(rule, number)?;
         }
-        for &(plan, at) in &watchers[fact.place.0 as usize] {
+        let watching = [None, Some(fact.colour)].map(|colour| watchers.get(&(fact.place, colour)));
+        for &(plan, at) in watching.into_iter().flatten().flatten() {
             search.start(plan, Some((fact, at)))?;
         }
     }

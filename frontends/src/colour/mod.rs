@@ -49,6 +49,11 @@ impl Annotation {
                 _ => return Err(child.not_read_in(&label)),
             }
         }
+        while let [only] = &mut terms[..]
+            && only.name() == "subterm"
+        {
+            terms = std::mem::take(&mut only.children);
+        }
         let is_vacuous =
             text.is_empty() || (label.name() == "condition" && text.eq_ignore_ascii_case("true"));
         let problem = match terms.pop() {

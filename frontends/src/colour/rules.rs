@@ -148,6 +148,12 @@ fn rule(
         let total =
             "limits the tokens of all colours together, which is read only for a limit of 1";
         let bag = match (arc.inscription(), arc.kind) {
+            (Some(inscription), ArcKind::Reset) if !sort.is_empty() => {
+                match compiler.multiset(&inscription.term, sort)? {
+                    bag if bag.is_each_once() => None,
+                    _ => return refuse("resets only some colours, which is not read"),
+                }
+            }
             (_, ArcKind::Reset) => None,
             (Some(inscription), _) => match compiler.multiset(&inscription.term, sort)? {
                 bag if !inscription.counts_any_colour || sort.is_empty() => Some(bag),

@@ -23,12 +23,12 @@ pub(super) struct Compiler<'a, 'd> {
     pub(super) warnings: &'a mut Warnings,
 }
 
+/// Some tools wrap an operand more than once.
 fn operands(tree: &Tree) -> Vec<&Tree> {
-    let wrapped = tree.children.iter().map(|child| match child.name() {
-        "subterm" => &child.children[..],
-        _ => std::slice::from_ref(child),
-    });
-    wrapped.flatten().collect()
+    tree.children
+        .iter()
+        .flat_map(|child| if child.name() == "subterm" { operands(child) } else { vec![child] })
+        .collect()
 }
 
 fn exactly<const N: usize>(tree: &Tree) -> Result<[&Tree; N], Fault> {
@@ -87,7 +87,10 @@ impl Compiler<'_, '_> {
                 };
                 Ok((Bag::Times(times, Box::new(bag)), width))
             }
-            ("numberof" | "add", parts @ [_, ..]) => self.sum(parts, rest),
+            ("numberof", parts @ [_]) | ("add", parts @ [_, ..]) => self.sum(parts, rest),
+            ("numberof" | "scalarproduct", _) => {
+                Err(tree.line.fault("a multiplicity must be a <numberconstant>"))
+            }
             ("subtract", [whole, taken @ ..]) if !taken.is_empty() => {
                 let ((whole, width), (taken, other)) =
                     (self.bag(whole, rest)?, self.sum(taken, rest)?);

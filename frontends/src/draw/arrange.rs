@@ -9,8 +9,8 @@ use layout::core::style::StyleAttr;
 use layout::std_shapes::shapes::{Arrow, Element, ShapeKind};
 use layout::topo::layout::VisualGraph;
 
-use super::plane::{FONT_SIZE, LINE_HEIGHT, text_size};
-use super::{Link, Picture, Shape};
+use super::plane::{FONT_SIZE, LOOP_WIDTH, text_size};
+use super::{Figure, Link, Picture, Shape};
 use crate::geometry::{Frame, Point};
 
 const MOST_FIGURES: usize = 5_000;
@@ -18,13 +18,14 @@ const MOST_LINKS: usize = 20_000;
 pub(crate) const MOST_ARRANGED_FIGURES: usize = 500;
 pub(crate) const MOST_ARRANGED_LINKS: usize = 2_000;
 /// A link takes a point in each row that it passes.
-const MOST_POINTS: usize = 20_000;
+const MOST_POINTS: usize = 4_000;
 /// Untangling rows takes the cube of their widths. Beyond this sum they stay in the order of the flow.
 const MOST_UNTANGLING: usize = 3_000_000;
 /// The distance between neighbours that leaves room for arrows and short captions.
 const ROOMY: f64 = 64.0;
 const WIDEST_ASPECT: f64 = 3.0;
 const MOST_STRETCH: f64 = 5.0;
+const CAPTION_HALO: Point = Point::new(12.0, 12.0);
 const HALO: Point = Point::new(22.0, 34.0);
 
 impl Picture {
@@ -129,54 +130,72 @@ impl Picture {
         };
         self.links.sort_by_key(ends);
         let ends: Vec<_> = self.links.iter().map(ends).collect();
-        // A weight fits anywhere. A longer caption gets a row of its own.
-        let needs_room =
-            |link: &Link| link.from == link.to || text_size(&link.caption).x > 2.0 * FONT_SIZE;
-        let widths = row_widths(turns.len(), &ends, self.links.iter().any(needs_room));
+        let widths = row_widths(turns.len(), &ends, self.links.iter().any(Link::needs_room));
         if widths.iter().sum::<usize>() > MOST_POINTS {
             return false;
+        }
+        // Room at the right of each figure, for its caption or for its loop.
+        let caption = |it: &Figure| {
+            if let Shape::State { .. } = it.shape { Point::ZERO } else { text_size(&it.caption) }
+        };
+        let mut besides: Vec<_> = self.figures.iter().map(caption).collect();
+        for link in self.links.iter().filter(|link| link.from == link.to) {
+            besides[link.from] = text_size(&link.caption) + Point::new(LOOP_WIDTH, 0.0);
         }
 
         let mut graph = VisualGraph::new(Orientation::TopToBottom);
         graph.dag.set_validate(false);
         let mut order: Vec<_> = (0..turns.len()).collect();
         order.sort_by_key(|&at| turns[at]);
-        let add = |&at: &usize| {
-            let figure = &self.figures[at];
-            let beside = if let Shape::State { .. } = figure.shape {
-                Point::ZERO
-            } else {
-                text_size(&figure.caption)
-            };
-            let size = LayoutPoint::new(figure.size().x + beside.x, figure.size().y.max(beside.y));
-            let mut element = Element::create(
-                ShapeKind::new_box(""),
-                StyleAttr::simple(),
-                Orientation::TopToBottom,
-                size,
-            );
-            // The figure is at the left of its room, and the caption at the right.
-            let centre = LayoutPoint::new(-beside.x / 2.0, 0.0);
-            element.pos =
-                Position::new(LayoutPoint::zero(), size, centre, LayoutPoint::new(HALO.x, HALO.y));
-            graph.add_node(element)
-        };
-        let handles: Vec<_> = order.iter().map(add).collect();
-        for (number, (link, &(first, second))) in self.links.iter().zip(&ends).enumerate() {
-            let mut arrow = Arrow { properties: Some(number.to_string()), ..Arrow::default() };
-            if needs_room(link) {
-                // A stand-in of the caption's size, by which its place is known again.
-                let (size, letter) = (text_size(&link.caption), arrow.look.font_size as f64);
-                let (width, lines) =
-                    ((size.x / letter) as usize + 1, (size.y / LINE_HEIGHT) as usize);
-                arrow.text = format!("{number:0width$}{}", "\n ".repeat(lines.saturating_sub(1)));
-            }
-            graph.add_edge(arrow, handles[first], handles[second]);
+        let handles: Vec<_> = order
+            .iter()
+            .map(|&at| graph.add_node(room(self.figures[at].size(), besides[at], HALO)))
+            .collect();
+        // A caption is a node of its own: the crate's own captions can make it panic.
+        let mut captions = Vec::new();
+        for (link, &(first, second)) in
+            self.links.iter().zip(&ends).filter(|(link, _)| link.from != link.to)
+        {
+            let caption = link
+                .needs_room()
+                .then(|| graph.add_node(room(text_size(&link.caption), Point::ZERO, CAPTION_HALO)));
+            let stops: Vec<_> = [Some(handles[first]), caption, Some(handles[second])]
+                .into_iter()
+                .flatten()
+                .collect();
+            stops.windows(2).for_each(|pair| graph.add_edge(Arrow::default(), pair[0], pair[1]));
+            captions.push(caption);
         }
-        let is_tangled = widths.iter().map(|width| width.pow(3)).sum::<usize>() > MOST_UNTANGLING;
-        graph.do_it(false, is_tangled, false, &mut Recorder(&mut self.links));
-        for (figure, &turn) in self.figures.iter_mut().zip(&turns) {
-            figure.position = Some(point(graph.pos(handles[turn]).center()));
+        let (is_tangled, mut recorder) = (
+            widths.iter().map(|width| width.pow(3)).sum::<usize>() > MOST_UNTANGLING,
+            Recorder(Vec::new()),
+        );
+        graph.do_it(false, is_tangled, false, &mut recorder);
+
+        let (centre, mut pieces) =
+            (|handle| point(graph.pos(handle).center()), recorder.0.into_iter());
+        self.figures
+            .iter_mut()
+            .zip(&turns)
+            .for_each(|(figure, &turn)| figure.position = Some(centre(handles[turn])));
+        let mut captions = captions.into_iter();
+        for link in &mut self.links {
+            let figure = &self.figures[link.from];
+            if link.from == link.to {
+                link.caption_at = Some(
+                    figure.centre()
+                        + Point::new(
+                            (figure.size().x + besides[link.from].x + LOOP_WIDTH) / 2.0,
+                            0.0,
+                        ),
+                );
+                continue;
+            }
+            (link.bends, link.caption_at) =
+                (pieces.next().unwrap_or_default(), captions.next().flatten().map(centre));
+            if let Some(caption) = link.caption_at {
+                link.bends.extend([caption].into_iter().chain(pieces.next().unwrap_or_default()));
+            }
         }
         self.tidy();
         true
@@ -232,30 +251,48 @@ fn point(LayoutPoint { x, y }: LayoutPoint) -> Point {
     Point::new(x, y)
 }
 
-/// Takes the bends of links and the places of their captions from what the crate would draw.
-struct Recorder<'a>(&'a mut [Link]);
+/// A node for something of `size`, with room at its right.
+fn room(size: Point, beside: Point, halo: Point) -> Element {
+    let [size, centre, halo] = [
+        Point::new(size.x + beside.x, size.y.max(beside.y)),
+        Point::new(-beside.x / 2.0, 0.0),
+        halo,
+    ]
+    .map(|it| LayoutPoint::new(it.x, it.y));
+    let mut element = Element::create(
+        ShapeKind::new_box(""),
+        StyleAttr::simple(),
+        Orientation::TopToBottom,
+        size,
+    );
+    element.pos = Position::new(LayoutPoint::zero(), size, centre, halo);
+    element
+}
 
-impl RenderBackend for Recorder<'_> {
-    fn draw_text(&mut self, centre: LayoutPoint, text: &str, _: &StyleAttr) {
-        if let Ok(number) = text.trim().parse::<usize>() {
-            self.0[number].caption_at = Some(point(centre));
-        }
+impl Link {
+    /// A weight fits anywhere. A longer caption gets a row of its own.
+    fn needs_room(&self) -> bool {
+        text_size(&self.caption).x > 2.0 * FONT_SIZE
     }
+}
 
+/// Takes the bends of each edge, in order, from what the crate would draw.
+struct Recorder(Vec<Vec<Point>>);
+
+impl RenderBackend for Recorder {
     fn draw_arrow(
         &mut self,
         path: &[(LayoutPoint, LayoutPoint)],
         _: bool,
         _: (bool, bool),
         _: &StyleAttr,
-        number: Option<String>,
+        _: Option<String>,
         _: &str,
     ) {
-        if let (Some(Ok(number)), [_, bends @ .., _]) = (number.map(|it| it.parse::<usize>()), path)
-        {
-            self.0[number].bends = bends.iter().map(|&(_control, bend)| point(bend)).collect();
-        }
+        self.0.push(path[1..path.len() - 1].iter().map(|&(_control, bend)| point(bend)).collect());
     }
+
+    fn draw_text(&mut self, _: LayoutPoint, _: &str, _: &StyleAttr) {}
 
     fn draw_rect(
         &mut self,

@@ -23,12 +23,18 @@ pub(super) struct Placed<'a> {
 struct Sheet {
     frames: Vec<Frame>,
     lines: Vec<[Point; 2]>,
+    /// The comparisons that are left. After them, each caption takes its first choice.
+    fuel: usize,
 }
 
 impl Sheet {
     fn take_best(&mut self, size: Point, centres: impl Iterator<Item = Point>) -> Point {
         let mut best = (usize::MAX, Point::ZERO);
         for centre in centres {
+            let Some(fuel) = self.fuel.checked_sub(self.frames.len() + self.lines.len()) else {
+                return if best.0 == usize::MAX { centre } else { best.1 };
+            };
+            self.fuel = fuel;
             let frame = Frame::around(centre, size);
             let covered = self.frames.iter().filter(|other| frame.overlaps(other)).count();
             let cost = covered * COVERING
@@ -62,6 +68,7 @@ impl Picture {
         let mut sheet = Sheet {
             frames: self.figures.iter().map(|it| it.frame()).collect(),
             lines: lines.collect(),
+            fuel: 50_000_000,
         };
         let mut placed = Vec::new();
         for figure in &self.figures {

@@ -7,6 +7,8 @@ use crate::geometry::{Frame, Point};
 pub(super) const FONT_SIZE: f64 = 12.0;
 pub(super) const LINE_HEIGHT: f64 = 14.0;
 pub(super) const PLACE_RADIUS: f64 = 16.0;
+/// How far a step that changes nothing reaches out of its state.
+pub(super) const LOOP_WIDTH: f64 = 30.0;
 const TRANSITION_SIZE: Point = Point::new(24.0, 24.0);
 const STATE_PADDING: Point = Point::new(16.0, 10.0);
 const LONGEST_LINE: usize = 40;

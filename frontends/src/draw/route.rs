@@ -2,12 +2,13 @@
 
 use ahash::AHashMap;
 
+use super::plane::LOOP_WIDTH;
 use super::{Link, Picture};
 use crate::geometry::Point;
 
 /// Between the middles of straight links that join the same two figures.
 const SPREAD: f64 = 24.0;
-const LOOP_HEIGHT: f64 = 18.0;
+const LOOP_HEIGHT: f64 = 14.0;
 
 impl Picture {
     /// By link, each with at least two points.
@@ -40,9 +41,9 @@ impl Picture {
         for (route, link) in routes.iter_mut().zip(&self.links) {
             let (from, to) = (&self.figures[link.from], &self.figures[link.to]);
             if link.from == link.to {
-                let far = link.caption_at.unwrap_or(from.centre() + Point::new(from.size().x, 0.0));
-                let aside = (far - from.centre()).unit().turned() * LOOP_HEIGHT;
-                *route = vec![far + aside, far - aside];
+                let far = from.centre() + Point::new(from.size().x / 2.0 + LOOP_WIDTH, 0.0);
+                *route =
+                    vec![far - Point::new(0.0, LOOP_HEIGHT), far + Point::new(0.0, LOOP_HEIGHT)];
             }
             let start = from.border_towards(route.first().copied().unwrap_or(to.centre()));
             let end = to.border_towards(route.last().copied().unwrap_or(from.centre()));

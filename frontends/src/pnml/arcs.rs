@@ -58,7 +58,7 @@ impl Parser<'_, '_> {
         refuse_text(&tree)?;
         let (line, bends, children) = (tree.line, bends(&tree), std::mem::take(&mut tree.children));
         let [id, source, target, typed, weight] =
-            tree.only(["id", "source", "target", "type", "weight"], &["name"])?;
+            tree.only(["id", "source", "target", "type", "weight"], &[&["name"]])?;
         let source = self.wiring.symbol(tree.present(&source, "source")?);
         let target = self.wiring.symbol(tree.present(&target, "target")?);
         let [mut kind, mut weight] =
@@ -79,6 +79,7 @@ impl Parser<'_, '_> {
                 _ => pass_over(&child, &tree)?,
             }
         }
+        let has_weight = weight.is_some();
         let mut weight = weight.map_or(Ok(1), |value| self.token_class.tokens(&value, "weight"))?;
         let meaning = kind.as_ref().map_or(Ok(Meaning::Normal), meaning)?;
         let kind = if let Meaning::Special(kind) = meaning { Some(kind) } else { None };
@@ -89,6 +90,7 @@ impl Parser<'_, '_> {
                 warnings.add(line, text);
             }
             // TAPAAL's spelling, and with it TAPAAL's meaning.
+            inscription = inscription.filter(|_| !(typed.is_some() && has_weight));
             inscription.iter_mut().for_each(|it| it.counts_any_colour = typed.is_some());
         }
         // Editors repeat the ids of arcs. Only a copy of an arc is in doubt: it may be meant once.

@@ -125,9 +125,24 @@ impl<'a, 'c> Parser<'a, 'c> {
                 "toolspecific" if child.attribute("tool")?.as_deref() == Some("nupn") => {
                     self.nupn(document)?;
                 }
+                "toolspecific" => {
+                    let (words, what) =
+                        (["priorit", "capacit", "inhibit"], "priorities, capacities or inhibitors");
+                    labels::warn_of_tool_data(
+                        &document.tree(child)?,
+                        &words,
+                        what,
+                        &mut self.context.warnings,
+                    );
+                }
                 // PIPE's colours, notes, queries and rates, and the goals of process miners.
-                "token" | "tokenclass" | "labels" | "stategroup" | "definition"
-                | "finalmarkings" => {
+                "token"
+                | "tokenclass"
+                | "labels"
+                | "stategroup"
+                | "definition"
+                | "finalmarkings"
+                | "custom_distribution" => {
                     document.skip()?;
                 }
                 name if is_decoration(name) => document.skip()?,

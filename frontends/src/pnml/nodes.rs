@@ -5,6 +5,7 @@ use super::{Parser, Scope};
 use crate::colour::Annotation;
 use crate::diagram::{Fairness, Node, Place, Transition};
 use crate::error::{Fault, quoted};
+use crate::tapaal;
 use crate::wiring::{End, Side};
 use crate::xml::{Tree, filled};
 
@@ -15,7 +16,7 @@ const TIMING_WORDS: &[&str] =
 #[derive(PartialEq, Eq)]
 pub(super) struct Rank([Option<String>; 2]);
 
-fn node(tree: &Tree, harmless: &[&str], scope: Scope) -> Result<Node, Fault> {
+fn node(tree: &Tree, harmless: &[&[&str]], scope: Scope) -> Result<Node, Fault> {
     refuse_text(tree)?;
     let [id, name] = tree.only(["id", "name"], harmless)?;
     let mut node = Node::new(tree.present(&id, "id")?, tree.line);
@@ -65,7 +66,7 @@ impl Parser<'_, '_> {
                         &mut self.context.warnings,
                     );
                 }
-                "finalMarking" => {}
+                "finalMarking" | "tagged" => {}
                 _ => pass_over(&child, &tree)?,
             }
         }
@@ -91,8 +92,13 @@ impl Parser<'_, '_> {
     }
 
     pub(super) fn transition(&mut self, mut tree: Tree, scope: Scope) -> Result<(), Fault> {
-        let node = node(&tree, &["invisible", "guard"], scope)?;
-        if let Some(guard) = filled(&tree.attribute("guard")?).filter(|&guard| guard != "true") {
+        let node = node(&tree, &[&["invisible", "guard"], tapaal::DISTRIBUTION], scope)?;
+        let [guard, distribution] = tree.attributes(["guard", "distribution"], |_| Ok(()))?;
+        // TAPAAL writes a constant delay for each transition of a plain net too.
+        if filled(&distribution).is_some_and(|it| it != "constant") {
+            self.context.warnings.untimed(tree.line, "the distributions of delays");
+        }
+        if let Some(guard) = filled(&guard).filter(|&guard| guard != "true") {
             return Err(tree
                 .line
                 .fault(format!("the guard {} on data is not read", quoted(guard))));
@@ -103,6 +109,7 @@ impl Parser<'_, '_> {
         for child in std::mem::take(&mut tree.children) {
             match child.name() {
                 "condition" => Annotation::read_into(&mut transition.guard, child)?,
+                "player" => tapaal::note_player(labels::caption(&child), child.line, warnings),
                 "timed" => read_into(&mut timed, &child)?,
                 "priority" => read_into(&mut priority, &child)?,
                 "type" => read_into(&mut kind, &child)?,
@@ -119,7 +126,8 @@ impl Parser<'_, '_> {
                             .untimed(child.line, "the times and priorities in a tool's own data");
                     }
                 }
-                "delay" | "orientation" | "angle" | "rate" | "infiniteServer" | "silent" => {}
+                "delay" | "orientation" | "angle" | "rate" | "infiniteServer" | "silent"
+                | "placeHolder" => {}
                 _ => pass_over(&child, &tree)?,
             }
         }

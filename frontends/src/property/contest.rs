@@ -4,6 +4,9 @@ use super::syntax::{Expr, Node, Operator, Relation};
 use crate::error::{Fault, Line};
 use crate::xml::{Document, Element, filled};
 
+/// Each makes the tree one higher.
+const MOST_FACTORS: usize = 8;
+
 pub(super) enum Formula {
     /// A span starts at its line.
     Tree(Expr),
@@ -53,8 +56,14 @@ fn property(document: &mut Document<'_>, property: &Element) -> Result<(String, 
 
 fn query(document: &mut Document<'_>, query: &Element) -> Result<(String, Formula), Fault> {
     let [text, kind] = query.attributes(["query", "type"], |_| Ok(()))?;
-    if let Some(kind @ ("SMC" | "HyperLTL")) = filled(&kind) {
-        return Err(query.line.fault(format!("a query of the type {kind} is not read")));
+    // These are about probabilities or about several runs at once, so they only get `unknown`.
+    if let Some("SMC" | "HyperLTL") = filled(&kind) {
+        let at_line = |node| Expr { node, span: query.line.0 as usize..query.line.0 as usize };
+        let opaque = at_line(Node::Apply(
+            Operator::Temporal("quantitative"),
+            vec![at_line(Node::Truth(true))],
+        ));
+        return document.skip().and_then(|()| Ok((query.required("name")?, Formula::Tree(opaque))));
     }
     let formula = match (<[_; 1]>::try_from(parts(document)?.1), filled(&text)) {
         (Ok([formula]), _) => Formula::Tree(formula),
@@ -109,10 +118,15 @@ fn expression(document: &mut Document<'_>, element: &Element) -> Result<Expr, Fa
         ("integer-ge", 2) => Operator::Compare(Relation::AtLeast),
         ("integer-gt", 2) => Operator::Compare(Relation::Greater),
         ("tokens-count" | "integer-sum", 2..) => Operator::Plus,
-        ("integer-product", 2) => Operator::Times,
-        ("integer-difference", 2) => {
-            let subtrahend = at_line(Node::Apply(Operator::Minus, operands.split_off(1)));
-            operands.push(subtrahend);
+        ("integer-product", 2..=MOST_FACTORS) => {
+            let product = operands
+                .into_iter()
+                .reduce(|left, right| at_line(Node::Apply(Operator::Times, vec![left, right])));
+            return Ok(product.expect("there are operands"));
+        }
+        ("integer-difference", 2..) => {
+            let subtrahends = operands.split_off(1).into_iter();
+            operands.extend(subtrahends.map(|it| at_line(Node::Apply(Operator::Minus, vec![it]))));
             Operator::Plus
         }
         ("is-fireable", 1..) => Operator::Fireable,

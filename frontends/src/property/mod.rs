@@ -10,6 +10,7 @@ mod syntax;
 
 use std::path::Path;
 
+use stampede_engine::system::{Interval, System, Zone};
 use stampede_engine::{Net, Predicate, Property};
 
 use self::contest::Formula;
@@ -105,6 +106,50 @@ pub fn read_queries(names: &Names<'_>, path: &Path) -> Result<Vec<Query>, ReadEr
             .ok_or_else(|| Line(1).fault("the file holds no property"))
     };
     read().map_err(|fault| fault.in_file(&path.to_string_lossy()))
+}
+
+/// Reads conditions on one marking, a line each. `convert` is also told if one speaks of steps.
+pub(crate) fn conjunctions<T>(
+    names: &Names<'_>,
+    text: &str,
+    convert: impl Fn(&Predicate, bool) -> Result<T, &'static str>,
+) -> Result<Vec<T>, Fault> {
+    let read = || -> Result<_, Mistake> {
+        let (mut parser, mut all) = (Parser::new(text, names)?, Vec::new());
+        while let Some(expr) = parser.conjunction()? {
+            let query = meaning::query(String::new(), &expr, names)?;
+            let condition = query
+                .witness
+                .filter(|_| query.is_about_start)
+                .ok_or("a target has no temporal operator");
+            let converted =
+                condition.and_then(|violation| convert(&!violation, expr.speaks_of_steps()));
+            all.push(converted.map_err(|cause| (expr.span, cause.to_owned()))?);
+        }
+        Ok(all)
+    };
+    read().map_err(|(span, cause)| Fault::in_text(text, span, cause))
+}
+
+/// The text of the condition that a marking of the system's net is in one of the zones.
+pub fn zones_text(net: &Net, system: &System, zones: &[Zone]) -> String {
+    let places: Vec<_> = net.places().collect();
+    let condition = |Interval { counter, least, most }| {
+        let name = syntax::Expr {
+            node: syntax::Node::Name(net.place_name(places[counter.0 as usize]).to_owned()),
+            span: 0..0,
+        };
+        match most {
+            Interval::ENDLESS => format!("{name} >= {least}"),
+            _ if least == most => format!("{name} == {least}"),
+            _ => format!("{name} >= {least} && {name} <= {most}"),
+        }
+    };
+    let joined = |parts: Vec<String>, operator, if_none: &str| {
+        if parts.is_empty() { if_none.to_owned() } else { parts.join(operator) }
+    };
+    let zone = |zone| joined(system.conditions(zone).map(condition).collect(), " && ", "true");
+    joined(zones.iter().map(zone).collect(), " || ", "false")
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -76,19 +76,28 @@ impl<'a, Id: Copy> Directory<'a, Id> {
         })
     }
 
+    /// The name, and what follows the qualifier in it.
+    fn spellings<'n>(&self, name: &'n str) -> impl Iterator<Item = &'n str> + use<'n, Id> {
+        [name].into_iter().chain(self.qualifier.and_then(|qualifier| name.strip_prefix(qualifier)))
+    }
+
+    /// The id or label of the family that has, or could have, a member of this name.
+    fn family_of<'n>(&self, name: &'n str) -> Option<&'n str> {
+        let mut cuts =
+            name.match_indices('(').take(LONGEST_COMPARED).map(|(at, _)| name.split_at(at));
+        let fits = |(family, rest): &(&str, &str)| matches!(self.entry(family), Some(Ok(Entry { spelling: Some(it), .. })) if it.fits(rest));
+        cuts.find(fits).map(|(family, _)| family)
+    }
+
     /// `None` if nothing has this name, and an error if more than one thing has.
     fn find(&self, name: &str) -> Option<Result<&[Id], String>> {
-        let is_left_out = |name: &str| {
-            let fits = |at| match self.entry(&name[..at]) {
-                Some(Ok(Entry { spelling: Some(spelling), .. })) => spelling.fits(&name[at..]),
-                _ => false,
-            };
-            name.match_indices('(').take(LONGEST_COMPARED).any(|(at, _)| fits(at))
-        };
-        let plain = self.qualifier.and_then(|qualifier| name.strip_prefix(qualifier));
-        [name].into_iter().chain(plain).find_map(|name| match self.entry(name) {
-            Some(entry) => Some(entry.map(|entry| &self.nodes[entry.members.clone()])),
-            None => is_left_out(name).then_some(Ok(&[][..])),
+        self.spellings(name).find_map(|name| match (self.entry(name), self.family_of(name)) {
+            // A member that was left out still has its id, which outweighs another's label.
+            (_, Some(family)) if self.ids.contains_key(family) && !self.ids.contains_key(name) => {
+                Some(Ok(&[][..]))
+            }
+            (Some(entry), _) => Some(entry.map(|entry| &self.nodes[entry.members.clone()])),
+            (None, family) => family.map(|_| Ok(&[][..])),
         })
     }
 
@@ -103,16 +112,17 @@ impl<'a, Id: Copy> Directory<'a, Id> {
     }
 
     fn is_family(&self, name: &str) -> bool {
-        let plain = self.qualifier.and_then(|qualifier| name.strip_prefix(qualifier));
-        [name]
-            .into_iter()
-            .chain(plain)
+        self.spellings(name)
             .any(|it| matches!(self.entry(it), Some(Ok(Entry { spelling: Some(_), .. }))))
     }
 
     /// A warning, if the name is one node's id and another's label.
     fn clash(&self, name: &str) -> Option<String> {
-        let other = self.labels.get(name).filter(|_| self.ids.contains_key(name))?;
+        let mut names =
+            self.spellings(name).flat_map(|name| [Some(name), self.family_of(name)]).flatten();
+        let (name, other) = names.find_map(|name| {
+            Some((name, self.labels.get(name).filter(|_| self.ids.contains_key(name))?))
+        })?;
         let (name, other) = (quoted(name), quoted(self.entries[other.0].id));
         Some(format!(
             "{name} is taken as an id, but it is also the label of the {} {other}",

@@ -45,6 +45,19 @@ impl<'a> Parser<'a> {
         Ok(Some(Statement { label, expr }))
     }
 
+    /// Conditions with commas between them, up to the end of a line on which they are whole.
+    pub(super) fn conjunction(&mut self) -> Result<Option<Expr>, Mistake> {
+        let (start, mut parts) = (self.peek(0).span.start, Vec::new());
+        while (parts.is_empty() && self.peek(0).kind != Kind::End) || self.eat(",") {
+            parts.push(self.expression(Tier::Invariance)?);
+        }
+        if self.peek(0).kind != Kind::End && !self.peek(0).starts_line {
+            return Err(self.unexpected("an operator, a comma or the end of the target"));
+        }
+        Ok((!parts.is_empty())
+            .then(|| Expr { node: Node::Apply(Operator::And, parts), span: self.span_from(start) }))
+    }
+
     fn peek(&self, ahead: usize) -> &Token<'a> {
         &self.tokens[(self.at + ahead).min(self.tokens.len() - 1)]
     }

@@ -153,6 +153,14 @@ impl Expr {
         }
     }
 
+    pub(super) fn speaks_of_steps(&self) -> bool {
+        match &self.node {
+            Node::Deadlock | Node::Apply(Operator::Fireable, _) => true,
+            Node::Apply(_, operands) => operands.iter().any(Self::speaks_of_steps),
+            _ => false,
+        }
+    }
+
     pub(super) fn height(&self) -> usize {
         let Node::Apply(_, operands) = &self.node else { return 0 };
         1 + operands.iter().map(Self::height).max().unwrap_or(0)

@@ -72,9 +72,9 @@ impl Element {
     pub(crate) fn only<const N: usize>(
         &self,
         wanted: [&str; N],
-        harmless: &[&str],
+        harmless: &[&[&str]],
     ) -> Result<[Option<Cow<'_, str>>; N], Fault> {
-        self.attributes(wanted, |name| match harmless.contains(&name) {
+        self.attributes(wanted, |name| match harmless.iter().any(|it| it.contains(&name)) {
             true => Ok(()),
             false => Err(self.line.fault(format!(
                 "the attribute {} of {} is not read, and may change the net",

@@ -221,3 +221,39 @@ fn a_bad_or_vast_net_is_refused() {
     }
     assert_warns(output("Big", "", &apply("successor", &["<finiteintrangeconstant value='1'><finiteintrange start='1' end='2'/></finiteintrangeconstant>".into()])), &[(3, "wrap round")]);
 }
+
+#[test]
+fn a_colour_that_is_left_out_is_not_taken_for_another_places_label() {
+    let labelled =
+        place("q", "C", &all("C")).replace("<type>", "<name><text>p</text></name><type>");
+    let file = read(net(&[place("p", "C", &constant("ca")), labelled])).unwrap();
+    assert!(holds(&file, "p(a) == 1 && p(b) == 0 && q(b) == 1"));
+}
+
+#[test]
+fn odd_terms_of_other_tools_are_read_or_refused() {
+    let with = |sort, marking: &str, arc: &str| {
+        net(&[place("p", sort, marking), transition("t", ""), arc.into()])
+    };
+    let (dot, x) = ("<dotconstant/>", variable("x"));
+    let inhibitor = format!(
+        "<arc source='p' target='t' type='inhibitor' weight='3'>{}</arc>",
+        label("hlinscription", dot)
+    );
+    assert_eq!(counts(with("Dot", dot, &inhibitor)), (1, 1, 1));
+    let wrapped = format!(
+        "<subterm>{}</subterm>",
+        apply("add", &[format!("<subterm>{}</subterm>", all("C"))])
+    );
+    assert_eq!(counts(with("C", &wrapped, &arc("p", "t", &x))).0, 8);
+    assert_refused(
+        with("C", "", &arc("p", "t", &apply("numberof", &[x.clone(), x.clone()]))),
+        3,
+        "multiplicity",
+    );
+    assert_refused(
+        with("C", "", &arc("p", "t", &x).replace("<arc ", "<arc type='reset' ")),
+        3,
+        "only some colours",
+    );
+}

@@ -102,6 +102,17 @@ fn what_may_change_the_markings_is_never_passed_over_silently() {
         ),
         &[(3, "type of an arc")],
     );
+    assert_warns(
+        document(
+            "<transition id='t' distribution='constant' value='1.0'><placeHolder/></transition>",
+        ),
+        &[],
+    );
+    assert_warns(
+        pair("<player><value>0</value></player>", "<player><value>1</value></player>"),
+        &[(4, "players")],
+    );
+    assert_warns(document("<toolspecific><capacities/></toolspecific>"), &[(3, "capacities")]);
     assert_warns(document("").replace("ptnet", "elementary"), &[(2, "is not known")]);
     assert_refused(pair("", "<type><text>XOR</text></type>"), 4, "type \"XOR\" is not read");
     assert_refused(pair("", "<condition><text>x > 1</text></condition>"), 4, "no <structure>");

@@ -183,6 +183,10 @@ pub fn svg_texts(svg: &str) -> Vec<String> {
 
 #[test]
 fn every_random_net_and_graph_is_drawn_with_all_its_names() {
+    assert!(
+        svg_texts(&convert("tr t p*12345 p*2 p ->", Target::Svg).unwrap())
+            .contains(&"12345".into())
+    );
     for seed in 0..150 {
         let rng = &mut Rng::with_seed(seed);
         let xml = random_net(rng, 12).xml;

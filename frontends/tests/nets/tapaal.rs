@@ -120,3 +120,14 @@ fn time_and_games_get_a_warning() {
         ],
     );
 }
+
+#[test]
+fn the_editor_knows_a_node_by_its_name_and_an_engine_uses_the_colours() {
+    let file = read(component("<place id='P0' name='P1' initialMarking='1'/><place id='P1' name='P2'/><arc source='P0' target='t' transportID='0'/>")).unwrap();
+    assert!(holds(&file, "C.P1 == 1 && P2 == 0"));
+    let three = "<hlinscription><structure><numberof><numberconstant value='3'/><dotconstant/></numberof></structure></hlinscription>";
+    let engine =
+        component(&format!("<inputArc source='p' target='t' weight='2'>{three}</inputArc>"))
+            .replace("active='true'", "");
+    assert_eq!(counts(engine).0, 2);
+}

@@ -10,14 +10,14 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use stampede::{NetFile, ReadError, Reader};
 use stampede_frontends::Draft;
 
-use crate::commands::{check, completions, convert, explore, mcc, replay};
+use crate::commands::{check, completions, convert, cover, explore, mcc, replay};
 use crate::failure::Failure;
 use crate::output;
 
 const EXIT_STATUSES: &str = "\
 Exit status:
   0  answered, and nothing is violated
-  1  a property is violated, or a trace is rejected
+  1  a property is violated, a target is coverable, or a trace is rejected
   2  bad usage or bad input
   3  no verdict: a limit was reached, the run was interrupted, or the model is unbounded";
 
@@ -38,6 +38,8 @@ pub enum Command {
     Explore(explore::ExploreArgs),
     /// Check properties, and show a trace for each violation
     Check(check::CheckArgs),
+    /// Decide whether a target can be covered, however many tokens or threads there are
+    Cover(cover::CoverArgs),
     /// Check that a saved trace is a real run, and show it step by step
     Replay(replay::ReplayArgs),
     /// Show a model's size, structure and proven bounds, without a search
@@ -83,6 +85,12 @@ pub enum Format {
     Net,
     /// A drawing of Tina
     Ndr,
+    /// mist
+    Spec,
+    /// A thread transition system of bfc
+    Tts,
+    /// A branching vector addition system
+    Bvas,
 }
 
 #[derive(Clone, Debug, Default, Args)]
@@ -99,6 +107,9 @@ pub struct ModelArgs {
     /// Set a constant or template of a TAPAAL or GreatSPN net; may be repeated
     #[arg(long, value_name = "NAME=NUMBER", value_parser = parse_constant)]
     pub constant: Vec<(String, i64)>,
+    /// The initial state of a .tts system, as in '0|0' for one thread [default: 0/0, any number]
+    #[arg(long, value_name = "STATE")]
+    pub initial: Option<String>,
 }
 
 impl ModelArgs {
@@ -118,9 +129,13 @@ impl ModelArgs {
             Format::Lola => stampede::Format::Lola,
             Format::Net => stampede::Format::Tina,
             Format::Ndr => stampede::Format::TinaDrawing,
+            Format::Spec => stampede::Format::Spec,
+            Format::Tts => stampede::Format::Tts,
+            Format::Bvas => stampede::Format::Bvas,
         });
         let reader = format.into_iter().fold(Reader::new(), Reader::format);
-        let reader = self.net.iter().fold(reader, Reader::net);
+        let reader =
+            self.initial.iter().fold(self.net.iter().fold(reader, Reader::net), Reader::initial);
         let reader = self
             .constant
             .iter()

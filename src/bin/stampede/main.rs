@@ -2,11 +2,13 @@
 
 mod args;
 mod commands;
+mod derivation;
 mod failure;
 mod output;
 mod progress;
 mod run;
 mod supervisor;
+mod trace_file;
 
 use std::process::ExitCode;
 
@@ -32,6 +34,7 @@ fn run() -> Result<Status, Failure> {
     match command {
         Command::Explore(args) => commands::explore::run(args, style),
         Command::Check(args) => commands::check::run(args, style),
+        Command::Cover(args) => commands::cover::run(args, style),
         Command::Replay(args) => commands::replay::run(&args, style),
         Command::Info(args) => commands::info::run(&args, style),
         Command::Convert(args) => commands::convert::run(&args, style),

@@ -1,15 +1,22 @@
 //! A run of a net, shown in the net's own names. Nothing is kept for each step: a run can be long.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::ser::{SerializeMap, SerializeStruct};
 use serde::{Serialize, Serializer};
-use stampede::{NetFile, PlaceId, Pump, TransitionId};
+use stampede::{NetFile, PlaceId, Pump, Trace, TransitionId};
+use stampede_engine::system::{System, Witness};
 
+use crate::commands;
+use crate::derivation::Derivation;
 use crate::output::{grouped, printable};
 
 /// A list in a text report shows this many steps. The JSON has them all.
 const STEPS_LISTED: usize = 60;
+/// A run in a text report shows this many.
+pub const STEPS_SHOWN: usize = 200;
+const REPLAYED: &str = "a run is replayed before it is shown";
 
 /// A node in a text report: its id, and what the editor shows if that is something else.
 pub fn labelled(id: &str, label: Option<&str>) -> String {
@@ -29,6 +36,26 @@ fn transition_text(model: &NetFile, transition: TransitionId) -> String {
 pub struct Run<'a> {
     pub model: &'a NetFile,
     pub steps: &'a [TransitionId],
+    /// For a counter system: the same steps, with their start and their choices.
+    pub witness: Option<&'a Witness>,
+}
+
+/// What shows that a target is reached.
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum Evidence<'a> {
+    Run(Run<'a>),
+    Derivation(Derivation<'a>),
+}
+
+impl Evidence<'_> {
+    /// Of a run, at most about `most` steps are written.
+    pub fn write(&self, out: &mut fmt::Formatter<'_>, most: usize) -> fmt::Result {
+        match self {
+            Self::Run(run) => run.write(out, most),
+            Self::Derivation(derivation) => write!(out, "{derivation}"),
+        }
+    }
 }
 
 /// What one step does: each changed place, with its tokens before and after.
@@ -38,23 +65,56 @@ pub struct Changes<'a> {
 }
 
 impl<'a> Run<'a> {
+    pub fn new(model: &'a NetFile, steps: &'a [TransitionId]) -> Self {
+        Self { model, steps, witness: None }
+    }
+
+    pub fn of(model: &'a NetFile, trace: &'a Trace) -> Self {
+        Self { model, steps: trace.steps(), witness: trace.witness() }
+    }
+
+    fn system(self) -> Option<(&'a System, &'a Witness)> {
+        Some((&commands::beyond_nets(self.model)?.system, self.witness?))
+    }
+
+    /// The marked places at the start, if the model leaves a choice.
+    fn start(self) -> Option<Vec<(&'a str, u64)>> {
+        let (system, witness) = self.system().filter(|(system, _)| system.is_parametric())?;
+        Some(marked_places(self.model, &system.tokens(&witness.start)))
+    }
+
     pub fn names(self) -> impl Serialize {
         Sequence(move || self.steps.iter().map(move |&step| self.model.net().transition_name(step)))
     }
 
-    pub fn all_changes(self) -> impl Serialize {
-        Sequence(move || self.changes())
-    }
-
     pub fn changes(self) -> impl Iterator<Item = Changes<'a>> {
-        let (net, mut marking) = (self.model.net(), self.model.net().initial_marking());
+        let (model, net) = (self.model, self.model.net());
+        let (mut marking, places) = (net.initial_marking(), Vec::from_iter(net.places()));
+        let mut moving = self
+            .system()
+            .map(|(system, witness)| (system, witness.start.clone(), witness.moves.iter()));
         self.steps.iter().map(move |&step| {
-            let mut places: Vec<_> =
-                net.places_of(step).map(|it| (it, marking[it.index()], 0)).collect();
-            net.fire(&mut marking, step).expect("a run is replayed before it is shown");
-            places.iter_mut().for_each(|it| it.2 = marking[it.0.index()]);
-            places.retain(|(_, before, after)| before != after);
-            Changes { model: self.model, places }
+            let mut changes: Vec<_> = match &mut moving {
+                Some((system, marking, moves)) => {
+                    let changes = moves.next().and_then(|it| system.changes(marking, it));
+                    changes
+                        .expect(REPLAYED)
+                        .into_iter()
+                        .map(|(place, before, after)| (places[place], before, after))
+                        .collect()
+                }
+                None => {
+                    let before: Vec<_> =
+                        net.places_of(step).map(|it| (it, marking[it.index()])).collect();
+                    net.fire(&mut marking, step).expect(REPLAYED);
+                    before
+                        .into_iter()
+                        .map(|(place, before)| (place, before, marking[place.index()]))
+                        .collect()
+                }
+            };
+            changes.retain(|(_, before, after)| before != after);
+            Changes { model, places: changes }
         })
     }
 
@@ -65,6 +125,9 @@ impl<'a> Run<'a> {
         let name = |index: usize| transition_text(self.model, self.steps[index]);
         let shown = (0..count).filter(|index| !left_out.contains(index));
         let width = shown.map(|index| name(index).chars().count()).max().unwrap_or(0).min(40);
+        if let Some(start) = self.start() {
+            writeln!(out, "  from {}", marking_text(&start))?;
+        }
         for (index, changes) in self.changes().enumerate() {
             if !left_out.contains(&index) {
                 writeln!(out, "  {:digits$}. {:width$}  {changes}", index + 1, name(index))?;
@@ -78,6 +141,35 @@ impl<'a> Run<'a> {
         }
         Ok(())
     }
+}
+
+/// Its keys stand among those of a report or a trace file.
+impl Serialize for Run<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        if let Some(start) = self.start() {
+            map.serialize_entry("initial", &BTreeMap::from_iter(start))?;
+        }
+        map.serialize_entry("steps", &self.names())?;
+        if let Some((_, witness)) =
+            self.system().filter(|it| it.1.moves.iter().any(|it| !it.shares.is_empty()))
+        {
+            map.serialize_entry("shares", &Sequence(|| witness.moves.iter().map(|it| &it.shares)))?;
+        }
+        map.serialize_entry("changes", &Sequence(|| self.changes()))?;
+        map.end()
+    }
+}
+
+pub fn marked_places<'a>(model: &'a NetFile, tokens: &[u64]) -> Vec<(&'a str, u64)> {
+    let names = model.net().places().map(|place| model.net().place_name(place));
+    names.zip(tokens.iter().copied()).filter(|&(_, tokens)| tokens > 0).collect()
+}
+
+pub fn marking_text(marked: &[(&str, impl fmt::Display)]) -> String {
+    let parts: Vec<_> =
+        marked.iter().map(|(name, tokens)| format!("{} = {tokens}", printable(name))).collect();
+    if parts.is_empty() { "no tokens".to_owned() } else { parts.join(", ") }
 }
 
 impl Changes<'_> {
@@ -119,8 +211,8 @@ impl Serialize for NamedPump<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let (Self(model, pump), mut fields) = (self, serializer.serialize_struct("Pump", 3)?);
         fields.serialize_field("place", model.net().place_name(pump.place()))?;
-        fields.serialize_field("prefix", &Run { model, steps: pump.prefix() }.names())?;
-        fields.serialize_field("cycle", &Run { model, steps: pump.cycle() }.names())?;
+        fields.serialize_field("prefix", &Run::new(model, pump.prefix()).names())?;
+        fields.serialize_field("cycle", &Run::new(model, pump.cycle()).names())?;
         fields.end()
     }
 }

@@ -13,10 +13,12 @@ use bytesize::ByteSize;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use stampede::{Cancel, NetFile, Progress, Search, SearchError, Stop};
 use stampede_engine::machine;
+use stampede_engine::system::System;
+use stampede_frontends::counters::Counters;
 
 use crate::args::{ModelArgs, SearchArgs};
 use crate::failure::Failure;
-use crate::progress;
+use crate::{commands, progress};
 
 /// How often the process's size is looked at before the search reports, and after.
 const EARLY_TICK: Duration = Duration::from_millis(4);
@@ -77,6 +79,20 @@ impl Job<'_> {
     /// The same, for at most `time`.
     pub fn search_within(&self, time: Duration) -> Search {
         self.search().time_limit(self.supervisor.time_left().map_or(time, |left| left.min(time)))
+    }
+
+    pub fn refused(&self, reason: impl Into<String>) -> Failure {
+        Failure::Refused { file: self.file.clone(), reason: reason.into() }
+    }
+
+    /// The system that the model is, unless it is a net. `command` has no meaning for a branching one.
+    pub fn system(&self, command: &str) -> Result<Option<&System>, Failure> {
+        match commands::beyond_nets(&self.model) {
+            Some(Counters { branching: Some(_), .. }) => Err(self.refused(format!(
+                "a branching system has no runs to {command}; `stampede cover` decides its target"
+            ))),
+            counters => Ok(counters.map(|it| &it.system)),
+        }
     }
 
     pub fn failed(&self, error: SearchError) -> Failure {

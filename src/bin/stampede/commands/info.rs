@@ -3,6 +3,7 @@
 use std::fmt;
 
 use serde::Serialize;
+use stampede_frontends::counters::Counters;
 
 use super::LABELS;
 use crate::Status;
@@ -40,8 +41,64 @@ struct Bound<'a> {
     bound: Option<u64>,
 }
 
+/// Of a counter system that is no net.
+#[derive(Serialize)]
+struct SystemReport {
+    format: &'static str,
+    places: usize,
+    transitions: usize,
+    transfers: usize,
+    targets: usize,
+    parametric: bool,
+    monotone: bool,
+    branching: bool,
+    warnings: Vec<String>,
+}
+
+impl fmt::Display for SystemReport {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(out, "{:LABELS$} {}", "format", self.format)?;
+        let counts = [
+            ("places", self.places),
+            ("transitions", self.transitions),
+            ("with transfers", self.transfers),
+            ("targets", self.targets),
+        ];
+        counts.iter().try_for_each(|&(label, count)| {
+            writeln!(out, "{label:LABELS$} {}", grouped(count as u64))
+        })?;
+        let facts = [
+            ("parametric", self.parametric),
+            ("monotone", self.monotone),
+            ("branching", self.branching),
+        ];
+        facts.iter().try_for_each(|&(label, holds)| {
+            writeln!(out, "{label:LABELS$} {}", if holds { "yes" } else { "no" })
+        })
+    }
+}
+
 pub fn run(model: &ModelArgs, style: Style) -> Result<Status, Failure> {
     let (file, warnings) = model.read()?;
+    if let Some(Counters { system, branching, target, .. }) = super::beyond_nets(&file) {
+        let (format, places, transitions) =
+            (file.format().name(), file.net().places().len(), file.net().transitions().len());
+        let (parametric, monotone) = (system.is_parametric(), system.is_monotone());
+        let transfers = system.rules.iter().filter(|rule| !rule.fits_a_net()).count();
+        let (branching, targets) = (branching.is_some(), target.len());
+        let report = SystemReport {
+            format,
+            places,
+            transitions,
+            transfers,
+            targets,
+            parametric,
+            monotone,
+            branching,
+            warnings,
+        };
+        return style.print(&report).map(|()| Status::Answered);
+    }
     let (net, info) = (file.net(), file.net().info());
     let bound = |place| Bound {
         place: net.place_name(place),

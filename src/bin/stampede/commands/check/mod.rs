@@ -2,26 +2,23 @@
 
 mod report;
 
-use std::fs::File;
-use std::io::{self, BufWriter, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use clap::Args;
-use serde::Serialize;
 use stampede::{Answer, NetFile, Property, Stop, Verdict};
+use stampede_frontends::counters::Counters;
 use stampede_frontends::property::{self, Names, Query};
-use stampede_frontends::trace;
 
 use self::report::Report;
-use crate::Status;
 use crate::args::{ModelArgs, SearchArgs};
 use crate::failure::Failure;
 use crate::output::{self, Style};
 use crate::run::Run;
 use crate::supervisor::{Job, Outcome, Supervisor};
+use crate::{Status, trace_file};
 
 /// Whether a premise ever holds is looked into for as long as the check took, but at least this.
 const VACUITY_TIME: Duration = Duration::from_secs(1);
@@ -69,7 +66,8 @@ fn lock(findings: &Mutex<Findings>) -> MutexGuard<'_, Findings> {
 
 pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
     let CheckArgs { model, property: mut texts, properties: files, shortest, trace, search } = args;
-    if texts.is_empty() && files.is_empty() {
+    let is_default = texts.is_empty() && files.is_empty();
+    if is_default {
         texts.push("never deadlock".to_owned());
     }
     let (supervisor, findings) =
@@ -81,6 +79,15 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
             .iter()
             .map(|it| property::parse_query(&names, it, "-p"))
             .collect::<Result<_, _>>()?;
+        if let Some(Counters { system, target, .. }) =
+            job.model.counters().filter(|it| is_default && !it.target.is_empty())
+        {
+            let text = format!(
+                "target: never ({})",
+                property::zones_text(job.model.net(), system, target)
+            );
+            queries.insert(0, property::parse_query(&names, &text, "target")?);
+        }
         for file in &files {
             queries.extend(property::read_queries(&names, file)?);
         }
@@ -124,14 +131,19 @@ fn check(
         lock(findings).rows[rows[index]].answer = answer.clone();
         ControlFlow::Continue(())
     };
-    let check =
-        match job.search().shortest(shortest).check_each(job.model.net(), &properties, record) {
-            Ok(check) => check,
-            Err(error) => {
-                lock(findings).error = Some(job.failed(error).to_string());
-                return Ok(None);
-            }
-        };
+    let (search, net, system) =
+        (job.search().shortest(shortest), job.model.net(), job.system("check")?);
+    let check = match system {
+        Some(system) => search.check_system(system, net, &properties),
+        None => search.check_each(net, &properties, record),
+    };
+    let check = match check {
+        Ok(check) => check,
+        Err(error) => {
+            lock(findings).error = Some(job.failed(error).to_string());
+            return Ok(None);
+        }
+    };
     check.answers().iter().enumerate().for_each(|(index, answer)| _ = record(index, answer));
 
     let premise = |(index, row): (usize, &Row)| {
@@ -145,50 +157,20 @@ fn check(
         // Only a warning depends on it, so it may fail.
         let search =
             job.search_within(VACUITY_TIME.max(check.elapsed())).reductions(true).traces(false);
-        for (row, answer) in rows
-            .into_iter()
-            .zip(search.check(job.model.net(), &premises).iter().flat_map(|it| it.answers()))
-        {
+        let reached = system.map_or_else(
+            || search.check(net, &premises),
+            |it| search.check_system(it, net, &premises),
+        );
+        for (row, answer) in rows.into_iter().zip(reached.iter().flat_map(|it| it.answers())) {
             lock(findings).rows[row].is_vacuous = answer.verdict() == Verdict::Violated;
         }
     }
     Ok(check.stopped())
 }
 
-#[derive(Serialize)]
-struct TraceFile<'a, Steps, Changes> {
-    format: &'static str,
-    version: u32,
-    property: &'a str,
-    formula: &'a str,
-    steps: Steps,
-    changes: Changes,
-}
-
 fn save_first_trace(findings: &Findings, path: &Path, style: Style) -> Result<(), Failure> {
-    let first = findings.rows.iter().find_map(|row| Some((&row.query, row.answer.trace()?)));
-    let (Some(model), Some((query, trace))) = (&findings.model, first) else {
-        if style == Style::Text {
-            output::note(&format!("note: there is no trace, so {} is not written", path.display()));
-        }
-        return Ok(());
-    };
-    let run = Run { model, steps: trace.steps() };
-    let (property, formula, steps, changes) =
-        (&query.name, &query.formula, run.names(), run.all_changes());
-    let file = TraceFile {
-        format: trace::FORMAT,
-        version: trace::VERSION,
-        property,
-        formula,
-        steps,
-        changes,
-    };
-    let write = || -> io::Result<()> {
-        let mut out = BufWriter::new(File::create(path)?);
-        serde_json::to_writer(&mut out, &file)?;
-        writeln!(out)?;
-        out.flush()
-    };
-    write().map_err(|error| Failure::Write { file: path.display().to_string(), error })
+    let first = findings.rows.iter().find_map(|Row { query, answer, .. }| {
+        Some((&*query.name, &*query.formula, Run::of(findings.model.as_ref()?, answer.trace()?)))
+    });
+    trace_file::save(path, first, style)
 }

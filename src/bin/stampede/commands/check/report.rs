@@ -2,18 +2,15 @@
 
 use std::fmt;
 
-use serde::ser::SerializeStruct;
 use serde::{Serialize, Serializer};
-use stampede::{Answer, NetFile, Stop, Technique, Trace, Verdict};
+use stampede::{Answer, NetFile, Stop, Technique, Verdict};
 use stampede_frontends::property::Kind;
 
 use super::{Findings, Row};
 use crate::Status;
 use crate::output::{grouped, printable};
-use crate::run::{NamedPump, Run};
+use crate::run::{NamedPump, Run, STEPS_SHOWN};
 use crate::supervisor::{Supervisor, stop_key};
-
-const STEPS_SHOWN: usize = 200;
 
 #[derive(Serialize)]
 pub struct Report<'a> {
@@ -41,6 +38,7 @@ struct Entry<'a> {
     technique: Option<&'static str>,
     at_least: Option<i128>,
     at_most: Option<i128>,
+    unbounded: bool,
     pump: Option<NamedPump<'a>>,
     /// Why the verdict is unknown.
     reason: Option<String>,
@@ -59,20 +57,12 @@ fn verdict_key<S: Serializer>(verdict: &Verdict, serializer: S) -> Result<S::Ok,
     serializer.serialize_str(verdict_name(*verdict))
 }
 
-struct NamedTrace<'a>(&'a NetFile, &'a Trace);
-
-impl Serialize for NamedTrace<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (run, mut fields) = (
-            Run { model: self.0, steps: self.1.steps() },
-            serializer.serialize_struct("Trace", 4)?,
-        );
-        fields.serialize_field("steps", &run.names())?;
-        fields.serialize_field("loop_from", &None::<usize>)?;
-        fields.serialize_field("changes", &run.all_changes())?;
-        fields.serialize_field("shortest", &self.1.is_shortest())?;
-        fields.end()
-    }
+#[derive(Serialize)]
+struct NamedTrace<'a> {
+    #[serde(flatten)]
+    run: Run<'a>,
+    loop_from: Option<usize>,
+    shortest: bool,
 }
 
 impl<'a> Report<'a> {
@@ -98,7 +88,7 @@ impl<'a> Report<'a> {
             findings.model.is_some() && results.iter().all(|it| it.verdict != Verdict::Unknown);
         let mut complete = is_answered;
         for entry in results.iter_mut().filter(|_| findings.wants_shortest) {
-            if entry.trace.as_ref().is_some_and(|trace| !trace.1.is_shortest()) {
+            if entry.trace.as_ref().is_some_and(|trace| !trace.shortest) {
                 let reason = reason.as_deref().unwrap_or_default();
                 entry.warnings.push(format!("there may be a shorter trace: {reason}"));
                 complete = false;
@@ -155,10 +145,15 @@ impl<'a> Entry<'a> {
             },
             verdict: answer.verdict(),
             value: answer.value(),
-            trace: answer.trace().map(|trace| NamedTrace(model, trace)),
+            trace: answer.trace().map(|trace| NamedTrace {
+                run: Run::of(model, trace),
+                loop_from: None,
+                shortest: trace.is_shortest(),
+            }),
             technique: answer.technique().map(Technique::name),
             at_least: answer.at_least(),
             at_most: answer.at_most(),
+            unbounded: answer.is_unbounded(),
             pump: answer.pump().map(|pump| NamedPump(model, pump)),
             reason: why_unknown(query.kind, answer, stop_reason).map(str::to_owned),
             warnings: vacuity
@@ -171,21 +166,23 @@ impl<'a> Entry<'a> {
 }
 
 fn why_unknown<'a>(kind: Kind, answer: &Answer, stop_reason: Option<&'a str>) -> Option<&'a str> {
-    match (answer.verdict(), kind, answer.pump()) {
+    match (answer.verdict(), kind, answer.is_unbounded()) {
         (Verdict::Unknown, Kind::Temporal, _) => {
             Some("only always, never, AG and EF of a condition on one marking are checked")
         }
-        (Verdict::Unknown, _, Some(_)) => Some("the sum has no bound"),
-        (Verdict::Unknown, ..) => stop_reason,
+        (Verdict::Unknown, _, true) => Some("the sum has no bound"),
+        (Verdict::Unknown, ..) => {
+            stop_reason.or(Some("a rule's guards do not say when it is enabled"))
+        }
         _ => None,
     }
 }
 
 impl fmt::Display for Entry<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let headline = match (self.value, &self.pump) {
+        let headline = match (self.value, self.unbounded) {
             (Some(value), _) => format!("bound {value}"),
-            (_, Some(_)) => "unbounded".to_owned(),
+            (_, true) => "unbounded".to_owned(),
             _ => verdict_name(self.verdict).to_owned(),
         };
         writeln!(out, "{headline:9} {}", printable(self.property))?;
@@ -196,15 +193,15 @@ impl fmt::Display for Entry<'_> {
             .iter()
             .try_for_each(|warning| writeln!(out, "  warning: {}", printable(warning)))?;
         match (self.technique, &self.trace, &self.pump) {
-            (Some(technique), Some(NamedTrace(model, trace)), _) => {
-                let (count, shortest) = (trace.steps().len() as u64, trace.is_shortest());
+            (Some(technique), Some(NamedTrace { run, shortest, .. }), _) => {
+                let count = run.steps.len() as u64;
                 let steps = format!("{} step{}", grouped(count), if count == 1 { "" } else { "s" });
                 writeln!(
                     out,
                     "  by {technique}, in {steps}{}",
-                    if shortest { ", the fewest" } else { "" }
+                    if *shortest { ", the fewest" } else { "" }
                 )?;
-                Run { model, steps: trace.steps() }.write(out, STEPS_SHOWN)
+                run.write(out, STEPS_SHOWN)
             }
             (Some(technique), _, Some(pump)) => write!(out, "  by {technique}. {pump}"),
             (Some(technique), ..) => writeln!(out, "  by {technique}"),

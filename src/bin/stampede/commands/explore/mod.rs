@@ -8,7 +8,8 @@ use std::path::PathBuf;
 use bytesize::ByteSize;
 use clap::Args;
 use serde::Serialize;
-use stampede::{Exploration, NetFile};
+use stampede::{Exploration, NetFile, Stop};
+use stampede_engine::system::Exact;
 
 use self::graph::GraphFile;
 use super::LABELS;
@@ -18,6 +19,9 @@ use crate::failure::Failure;
 use crate::output::{self, Style, grouped};
 use crate::run::NamedPump;
 use crate::supervisor::{Outcome, Supervisor, stop_key};
+
+const ENDLESS_START: &str =
+    "there is no end to the initial markings; `stampede cover` decides such a model";
 
 #[derive(Debug, Args)]
 pub struct ExploreArgs {
@@ -41,8 +45,8 @@ struct Report<'a> {
     states: u64,
     transitions: u64,
     deadlocks: u64,
-    max_tokens_in_place: u64,
-    max_tokens_in_marking: u128,
+    max_tokens_in_place: Option<u64>,
+    max_tokens_in_marking: Option<u128>,
     seconds: f64,
     workers: usize,
     depth: u64,
@@ -60,14 +64,27 @@ pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
     let (graph, supervisor) = (graph.map(GraphFile::new).transpose()?, Supervisor::start(search)?);
     let wanted = graph.clone();
     let outcome = supervisor.run(model, move |job| {
+                let (search, system) = (job.search().fingerprints(fingerprints), job.system("explore")?);
+        if system.is_some() && wanted.is_some() {
+            return Err(job.refused("only the graph of a net is written, and this model has transfers or no fixed start"));
+        }
         // The graph comes first, so that a huge one is refused before it is counted.
         let text = wanted.map(|graph| graph.text(job)).transpose()?.flatten();
-        let found = job.search().fingerprints(fingerprints).explore(job.model.net());
-        Ok((job.model.clone(), found.map_err(|error| job.failed(error))?, text))
+        let found = match system.map(Exact::new) {
+            None => search.explore(job.model.net()),
+            Some(None) => return Ok(None),
+            Some(Some(exact)) => match search.explore(&exact) {
+                Ok(found) if found.is_complete() && exact.is_cut() => {
+                    return Err(job.refused("a counter leaves 32 bits, or there are over 65,536 ways to start or to take one step"));
+                }
+                found => found,
+            },
+        };
+        Ok(Some((job.model.clone(), found.map_err(|error| job.failed(error))?, text)))
     })?;
     let mut is_written = true;
     match (&graph, &outcome) {
-        (Some(graph), Outcome::Returned((_, found, Some(text)))) if found.is_complete() => {
+        (Some(graph), Outcome::Returned(Some((_, found, Some(text))))) if found.is_complete() => {
             output::write_file(&graph.path, text)?;
         }
         (Some(graph), _) => {
@@ -80,7 +97,11 @@ pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
         (None, _) => {}
     }
     let (counts, stopped) = match &outcome {
-        Outcome::Returned((model, found, _)) => (Report::of(model, found), found.stopped()),
+        Outcome::Returned(Some((model, found, _))) => (Report::of(model, found), found.stopped()),
+        Outcome::Returned(None) => (
+            Report { reason: Some(ENDLESS_START.to_owned()), ..Report::default() },
+            Some(Stop::Unbounded),
+        ),
         Outcome::Abandoned(stop, last) => {
             let (states, transitions, deadlocks) =
                 (last.states(), last.transitions(), last.deadlocks());
@@ -98,7 +119,7 @@ pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
         seconds: supervisor.seconds(),
         workers: supervisor.workers,
         warnings: supervisor.warnings(),
-        reason: stopped.map(|stop| supervisor.reason(stop)),
+        reason: counts.reason.clone().or(stopped.map(|stop| supervisor.reason(stop))),
         ..counts
     })?;
     Ok(if stopped.is_none() && is_written { Status::Answered } else { Status::NoVerdict })
@@ -110,8 +131,8 @@ impl<'a> Report<'a> {
             states: found.states(),
             transitions: found.transitions(),
             deadlocks: found.deadlocks(),
-            max_tokens_in_place: found.max_tokens_in_place().unwrap_or_default(),
-            max_tokens_in_marking: found.max_tokens_in_marking().unwrap_or_default(),
+            max_tokens_in_place: found.max_tokens_in_place(),
+            max_tokens_in_marking: found.max_tokens_in_marking(),
             depth: found.depth(),
             memory_bytes: found.peak_memory(),
             miss_probability: Some(found.miss_probability()),
@@ -129,14 +150,16 @@ impl fmt::Display for Report<'_> {
         self.pump.iter().try_for_each(|pump| write!(out, "{pump}"))?;
         let at_least = if self.complete { "" } else { "at least " };
         for (label, count) in [
-            ("states", self.states.into()),
-            ("transitions", self.transitions.into()),
-            ("deadlocks", self.deadlocks.into()),
-            ("depth", self.depth.into()),
-            ("max tokens in place", self.max_tokens_in_place.into()),
+            ("states", Some(self.states.into())),
+            ("transitions", Some(self.transitions.into())),
+            ("deadlocks", Some(self.deadlocks.into())),
+            ("depth", Some(self.depth.into())),
+            ("max tokens in place", self.max_tokens_in_place.map(u128::from)),
             ("max tokens in marking", self.max_tokens_in_marking),
         ] {
-            writeln!(out, "{label:LABELS$} {at_least}{}", grouped(count))?;
+            count.iter().try_for_each(|&count| {
+                writeln!(out, "{label:LABELS$} {at_least}{}", grouped(count))
+            })?;
         }
         if let Some(chance) = self.miss_probability.filter(|_| !self.exact) {
             writeln!(

@@ -71,6 +71,9 @@ pub fn take(
     job: &Job<'_>,
     sheet: &Sheet,
 ) -> Result<Option<Stop>, Failure> {
+    if job.system("examine")?.is_some() {
+        return Err(job.refused("the contest's examinations are about nets"));
+    }
     match examination {
         Examination::StateSpace => state_space(job, sheet),
         Examination::Formulas => formulas(&folder.join(format!("{name}.xml")), job, sheet),
@@ -119,9 +122,9 @@ fn formulas(file: &Path, job: &Job<'_>, sheet: &Sheet) -> Result<Option<Stop>, F
     let (ids, properties): (Vec<_>, Vec<_>) =
         queries.into_iter().filter_map(|it| Some((it.name, it.property?))).unzip();
     let write = |index: usize, answer: &Answer| {
-        let text = match (answer.value(), answer.pump()) {
+        let text = match (answer.value(), answer.is_unbounded()) {
             (Some(value), _) => value.to_string(),
-            (_, Some(_)) => "inf".to_owned(),
+            (_, true) => "inf".to_owned(),
             _ => truth(answer.verdict() == Verdict::Holds),
         };
         sheet.write(formula_line(&ids[index], text, answer.technique()));

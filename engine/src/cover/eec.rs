@@ -1,0 +1,58 @@
+//! Expand, enlarge and check: at each level, an over-approximation that may exclude the goal, and
+//! then an under-approximation that may cover it. In a monotone system one of them does in the end.
+
+use stampede_storage::Keep;
+
+use super::Doubt;
+use super::forward::Policy;
+use super::racers::{Lap, lap};
+use super::sweep::{Ending, Strategy, Sweep};
+use crate::search::Watch;
+use crate::system::Interval;
+use crate::{SearchError, Technique};
+
+pub(super) struct Eec {
+    policy: Policy,
+    sweep: Option<Sweep>,
+    /// Those of the sweeps that are over.
+    earlier_states: u64,
+}
+
+impl Default for Eec {
+    fn default() -> Self {
+        Self { policy: Policy::Enlarge(1), sweep: None, earlier_states: 0 }
+    }
+}
+
+impl Eec {
+    pub(super) fn states(&self) -> u64 {
+        self.earlier_states + self.sweep.as_ref().map_or(0, Sweep::states)
+    }
+
+    /// `approximation` wraps the model.
+    pub(super) fn run<S: Strategy>(
+        &mut self,
+        approximation: impl Fn(Policy) -> S,
+        watch: &Watch<'_>,
+    ) -> Result<Lap<S::Proof>, SearchError> {
+        loop {
+            let sweep =
+                match self.sweep.take().map_or_else(|| Sweep::new(Keep::Greatest, 0, watch), Ok) {
+                    Ok(sweep) => self.sweep.insert(sweep),
+                    Err(stop) => return Ok(Some(Err(Doubt::Stopped(stop)))),
+                };
+            self.policy = match (sweep.run(&approximation(self.policy), watch)?, self.policy) {
+                (Ending::Spurious, Policy::Enlarge(level)) => Policy::Expand(level),
+                (Ending::Exhausted, Policy::Expand(level)) if level < Interval::LARGEST => {
+                    Policy::Enlarge(level + 1 + level / 2)
+                }
+                (Ending::Exhausted, Policy::Expand(_)) => return Ok(Some(Err(Doubt::Spurious))),
+                (ending, _) => return Ok(lap(ending, Technique::Eec)),
+            };
+            (self.earlier_states, self.sweep) = (self.states(), None);
+            if watch.is_slice_over() {
+                return Ok(None);
+            }
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! Shares the workers among the algorithms. The first answer wins.
+//!
+//! Each *lane* takes the algorithm that has had the least time, runs it for a slice, and puts it
+//! back. There are as many lanes as workers or algorithms, and they divide the workers.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+use std::{panic, thread};
+
+use parking_lot::Mutex;
+
+use super::racers::{Racer, Workshop};
+use super::{Coverage, Doubt, Finding};
+use crate::search::{Tally, Watch};
+use crate::system::Witness;
+use crate::{Cancel, SearchError, Stop};
+
+const FIRST_SLICE: Duration = Duration::from_millis(4);
+/// Of an algorithm that goes on where it was. Starting its workers again must cost little.
+const LONGEST_SLICE: Duration = Duration::from_millis(500);
+/// Without a time limit, how long the race goes on once nothing in it is sure to end.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+struct Entrant {
+    racer: Racer,
+    time: Duration,
+}
+
+struct Track<'a> {
+    workshop: &'a Workshop<'a>,
+    waiting: Mutex<Vec<Entrant>>,
+    /// The algorithms that have not given up.
+    entrants: AtomicUsize,
+    coverage: Mutex<Coverage<Witness>>,
+    finish: Cancel,
+}
+
+impl Track<'_> {
+    fn lane(&self, index: usize, watch: &Watch<'_>) -> Result<(), SearchError> {
+        while watch.check().is_ok() {
+            let lanes = self.entrants.load(Relaxed).min(watch.workers);
+            let mut waiting = self.waiting.lock();
+            let Some(least) =
+                (0..waiting.len()).min_by_key(|&at| waiting[at].time).filter(|_| index < lanes)
+            else {
+                break;
+            };
+            let Entrant { mut racer, time } = waiting.remove(least);
+            drop(waiting);
+            let slice = if racer.resumes() {
+                (time / 2).clamp(FIRST_SLICE, LONGEST_SLICE)
+            } else {
+                (time * 2).max(3 * FIRST_SLICE)
+            };
+            let (started, before) = (Instant::now(), racer.states());
+            let lap =
+                racer.run(self.workshop, &watch.slice((watch.workers + index) / lanes, slice))?;
+            let mut coverage = self.coverage.lock();
+            coverage.states += racer.states() - before;
+            match (lap, &coverage.finding) {
+                (None, _) => {
+                    self.waiting.lock().push(Entrant { racer, time: time + started.elapsed() })
+                }
+                (Some(Ok((finding, technique))), Finding::Unknown(_)) => {
+                    (coverage.finding, coverage.technique) = (finding, Some(technique));
+                    self.finish.cancel();
+                }
+                (Some(Err(doubt)), Finding::Unknown(earlier)) => {
+                    self.entrants.fetch_sub(1, Relaxed);
+                    // A limit that was reached says more than an approximation that was too coarse.
+                    coverage.finding =
+                        Finding::Unknown(if doubt == Doubt::Spurious { *earlier } else { doubt });
+                }
+                (Some(_), _) => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Lets the other lanes go if its thread panics, so that the panic reaches the caller.
+struct FinishOnPanic<'a>(&'a Cancel);
+
+impl Drop for FinishOnPanic<'_> {
+    fn drop(&mut self) {
+        if thread::panicking() {
+            self.0.cancel();
+        }
+    }
+}
+
+pub(super) fn race(
+    workshop: &Workshop<'_>,
+    racers: Vec<Racer>,
+    watch: &Watch<'_>,
+) -> Result<Coverage<Witness>, SearchError> {
+    let (lanes, finish) = (racers.len().min(watch.workers), Cancel::new());
+    let options = watch.options.clone().cancel_on(&finish);
+    let inner = &watch.under(&options).aside();
+    let track = &Track {
+        workshop,
+        entrants: racers.len().into(),
+        waiting: Mutex::new(
+            racers.into_iter().map(|racer| Entrant { racer, time: Duration::ZERO }).collect(),
+        ),
+        coverage: Mutex::new(Coverage::unknown(Doubt::Spurious)),
+        finish,
+    };
+    let may_never_end = watch.time_left().is_none() && !workshop.problem.is_monotone();
+    let mut stopped = None;
+    thread::scope(|scope| {
+        // Nothing is sent: the channel closes when the last lane has dropped its end.
+        let (alive, all_gone) = mpsc::channel::<()>();
+        let spawn = |index| {
+            let alive = alive.clone();
+            let lane = move || {
+                let (_alive, _guard) = (alive, FinishOnPanic(&track.finish));
+                track.lane(index, inner).inspect_err(|_| track.finish.cancel())
+            };
+            thread::Builder::new().spawn_scoped(scope, lane).inspect_err(|_| track.finish.cancel())
+        };
+        let lanes =
+            (0..lanes).map(spawn).collect::<Result<Vec<_>, _>>().map_err(SearchError::Threads)?;
+        drop(alive);
+        while all_gone.recv_timeout(watch.tick()) == Err(RecvTimeoutError::Timeout) {
+            let states = track.coverage.lock().states;
+            watch.report(Tally { states, expanded: states, ..Tally::default() }, 0);
+            let is_over = watch.is_slice_over().then_some(Doubt::Stopped(Stop::Time));
+            let is_weary =
+                (may_never_end && track.entrants.load(Relaxed) <= 2 && watch.elapsed() > PATIENCE)
+                    .then_some(Doubt::Spurious);
+            stopped = stopped.or(is_over).or(is_weary);
+            if stopped.is_some() || watch.check().is_err() {
+                track.finish.cancel();
+            }
+        }
+        lanes
+            .into_iter()
+            .try_for_each(|lane| lane.join().unwrap_or_else(|why| panic::resume_unwind(why)))
+    })?;
+    let mut coverage =
+        std::mem::replace(&mut *track.coverage.lock(), Coverage::unknown(Doubt::Spurious));
+    if let Finding::Unknown(doubt) = &mut coverage.finding {
+        *doubt = watch.check().err().map(Doubt::Stopped).or(stopped).unwrap_or(*doubt);
+    }
+    Ok(coverage)
+}

@@ -1,0 +1,45 @@
+//! Saves a run or a derivation for `replay`.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use serde::Serialize;
+use stampede_frontends::trace;
+
+use crate::failure::Failure;
+use crate::output::{self, Style};
+
+#[derive(Serialize)]
+struct TraceFile<'a, T> {
+    format: &'static str,
+    version: u32,
+    property: &'a str,
+    formula: &'a str,
+    #[serde(flatten)]
+    trace: T,
+}
+
+/// `found` is a property's name, its formula, and the trace that decides it.
+pub fn save(
+    path: &Path,
+    found: Option<(&str, &str, impl Serialize)>,
+    style: Style,
+) -> Result<(), Failure> {
+    let Some((property, formula, trace)) = found else {
+        if style == Style::Text {
+            output::note(&format!("note: there is no trace, so {} is not written", path.display()));
+        }
+        return Ok(());
+    };
+    let write = || -> io::Result<()> {
+        let mut out = BufWriter::new(File::create(path)?);
+        serde_json::to_writer(
+            &mut out,
+            &TraceFile { format: trace::FORMAT, version: trace::VERSION, property, formula, trace },
+        )?;
+        writeln!(out)?;
+        out.flush()
+    };
+    write().map_err(|error| Failure::Write { file: path.display().to_string(), error })
+}
