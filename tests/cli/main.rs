@@ -1,6 +1,7 @@
 //! Runs the real binary in scratch folders.
 
 mod check;
+mod cover;
 mod errors;
 mod explore;
 mod formats;

@@ -16,7 +16,7 @@ fn info_gives_size_and_bounds() {
         json!({"places": 4, "transitions": 3, "arcs": 6, "initial_tokens": 8, "constant_places": 1,
                "dead_transitions": 1, "bounded_places": 3, "bits_per_state": 6, "bounds": bounds}),
     );
-    assert!(scratch.run("info model.pnml").text(0).starts_with("places                 4\n"));
+    assert!(scratch.run("info model.pnml").text(0).contains("\nplaces                 4\n"));
 }
 
 #[test]

@@ -27,9 +27,27 @@ struct Entrant {
     time: Duration,
 }
 
+struct Paddock {
+    waiting: Vec<Entrant>,
+    lanes: Vec<usize>,
+}
+
+impl Paddock {
+    /// The lane's next entrant and its share of the workers. A lane closes only if nobody waits, so
+    /// each entrant keeps a lane, whichever of the others gives up.
+    fn take(&mut self, lane: usize, workers: usize) -> Option<(Entrant, usize)> {
+        let position = self.lanes.iter().position(|&it| it == lane)?;
+        let Some(least) = (0..self.waiting.len()).min_by_key(|&at| self.waiting[at].time) else {
+            self.lanes.remove(position);
+            return None;
+        };
+        Some((self.waiting.remove(least), (workers + position) / self.lanes.len()))
+    }
+}
+
 struct Track<'a> {
     workshop: &'a Workshop<'a>,
-    waiting: Mutex<Vec<Entrant>>,
+    paddock: Mutex<Paddock>,
     /// The algorithms that have not given up.
     entrants: AtomicUsize,
     coverage: Mutex<Coverage<Witness>>,
@@ -39,29 +57,26 @@ struct Track<'a> {
 impl Track<'_> {
     fn lane(&self, index: usize, watch: &Watch<'_>) -> Result<(), SearchError> {
         while watch.check().is_ok() {
-            let lanes = self.entrants.load(Relaxed).min(watch.workers);
-            let mut waiting = self.waiting.lock();
-            let Some(least) =
-                (0..waiting.len()).min_by_key(|&at| waiting[at].time).filter(|_| index < lanes)
+            let Some((Entrant { mut racer, time }, workers)) =
+                self.paddock.lock().take(index, watch.workers)
             else {
                 break;
             };
-            let Entrant { mut racer, time } = waiting.remove(least);
-            drop(waiting);
             let slice = if racer.resumes() {
                 (time / 2).clamp(FIRST_SLICE, LONGEST_SLICE)
             } else {
                 (time * 2).max(3 * FIRST_SLICE)
             };
             let (started, before) = (Instant::now(), racer.states());
-            let lap =
-                racer.run(self.workshop, &watch.slice((watch.workers + index) / lanes, slice))?;
+            let lap = racer.run(self.workshop, &watch.slice(workers, slice))?;
             let mut coverage = self.coverage.lock();
             coverage.states += racer.states() - before;
             match (lap, &coverage.finding) {
-                (None, _) => {
-                    self.waiting.lock().push(Entrant { racer, time: time + started.elapsed() })
-                }
+                (None, _) => self
+                    .paddock
+                    .lock()
+                    .waiting
+                    .push(Entrant { racer, time: time + started.elapsed() }),
                 (Some(Ok((finding, technique))), Finding::Unknown(_)) => {
                     (coverage.finding, coverage.technique) = (finding, Some(technique));
                     self.finish.cancel();
@@ -101,9 +116,13 @@ pub(super) fn race(
     let track = &Track {
         workshop,
         entrants: racers.len().into(),
-        waiting: Mutex::new(
-            racers.into_iter().map(|racer| Entrant { racer, time: Duration::ZERO }).collect(),
-        ),
+        paddock: Mutex::new(Paddock {
+            waiting: racers
+                .into_iter()
+                .map(|racer| Entrant { racer, time: Duration::ZERO })
+                .collect(),
+            lanes: (0..lanes).collect(),
+        }),
         coverage: Mutex::new(Coverage::unknown(Doubt::Spurious)),
         finish,
     };
@@ -145,4 +164,19 @@ pub(super) fn race(
         *doubt = watch.check().err().map(Doubt::Stopped).or(stopped).unwrap_or(*doubt);
     }
     Ok(coverage)
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_last_entrant_goes_on_after_the_first_lane_has_closed() {
+        let entrant = || Entrant { racer: Racer::Exact { level: 1 }, time: Duration::ZERO };
+        let mut paddock = Paddock { waiting: vec![entrant(), entrant()], lanes: vec![0, 1] };
+        let workers = |paddock: &mut Paddock, lane| paddock.take(lane, 5).map(|it| it.1);
+        assert_eq!([0, 1, 0].map(|lane| workers(&mut paddock, lane)), [Some(2), Some(3), None]);
+        paddock.waiting.push(entrant());
+        assert_eq!(workers(&mut paddock, 1), Some(5));
+    }
 }

@@ -6,11 +6,11 @@
 
 use std::ops::ControlFlow;
 
-use stampede_storage::{Antichain, Element, Vector};
+use stampede_storage::{Antichain, Element, Entry, Vector};
 
 use super::forward::Lineage;
 use super::problem::{Plan, Problem};
-use super::steps::Stepper;
+use super::steps::{OMEGA, Stepper};
 use super::sweep::ROOT;
 
 /// A longer witness is given up.
@@ -18,10 +18,11 @@ pub(super) const LONGEST: usize = 1 << 22;
 
 /// By how much `need` exceeds `label`.
 fn excess(need: &Vector, label: &Vector) -> u64 {
-    need.entries
-        .iter()
-        .map(|it| u64::from(it.value().saturating_sub(label.get(it.counter()))))
-        .sum()
+    excess_of(need.entries.iter(), label)
+}
+
+fn excess_of<'a>(needs: impl Iterator<Item = &'a Entry>, label: &Vector) -> u64 {
+    needs.map(|it| u64::from(it.value().saturating_sub(label.get(it.counter())))).sum()
 }
 
 struct Unroller<'a> {
@@ -61,7 +62,7 @@ pub(super) fn plan(
         if has_loops {
             unroller.pump(node)?;
         }
-        unroller.step_back(node)?;
+        unroller.step_back(node, node)?;
         (excess(&unroller.plan.start, &unroller.branch[node - 1].0) == 0).then_some(())?;
     }
     unroller.plan.steps.reverse();
@@ -70,17 +71,20 @@ pub(super) fn plan(
 
 impl Unroller<'_> {
     /// Of the predecessors by the node's rule, takes the one that its parent comes closest to having.
-    fn step_back(&mut self, node: usize) -> Option<()> {
+    /// What is ω at `last` counts least, since the loop that ends there can make up for it.
+    fn step_back(&mut self, node: usize, last: usize) -> Option<()> {
         let (at, label, mut best) =
-            (self.branch[node].1, &self.branch[node - 1].0, None::<(u64, Vector)>);
+            (self.branch[node].1, &self.branch[node - 1].0, None::<((u64, u64), Vector)>);
+        let pumped = &self.branch[last].0;
         let (rule, mut tries) = (&self.problem.slim.rules[at as usize], 0..LONGEST);
         self.stepper.load(&self.problem.slim, |vector| vector.clone_from(&self.plan.start));
         let _ = self.stepper.predecessors(rule, |need| {
-            let excess = excess(need, label);
+            let finite = need.entries.iter().filter(|it| pumped.get(it.counter()) != OMEGA);
+            let excess = (excess_of(finite, label), excess(need, label));
             if best.as_ref().is_none_or(|(least, _)| excess < *least) {
                 best = Some((excess, need.clone()));
             }
-            if excess == 0 || tries.next().is_none() {
+            if excess.1 == 0 || tries.next().is_none() {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())
@@ -114,7 +118,7 @@ impl Unroller<'_> {
             let ancestor = self.branch[..node].iter().rposition(|(label, _)| has_less(label))?;
             while self.plan.start.get(counter) > plain.get(counter) {
                 let before = excess(&self.plan.start, &plain);
-                (ancestor + 1..=node).rev().try_for_each(|node| self.step_back(node))?;
+                (ancestor + 1..=node).rev().try_for_each(|inner| self.step_back(inner, node))?;
                 // With a reset or a transfer in it, a loop may not gain anything again.
                 (excess(&self.plan.start, &plain) < before).then_some(())?;
             }

@@ -4,6 +4,7 @@
 //! replace the rows that it changes by the combinations in which the change cancels. Every row that
 //! ends without a change is valid, so rows may be dropped at will when there are too many.
 
+use std::cell::Cell;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -135,14 +136,19 @@ impl Tableau {
 
     /// Whether some row uses only places that `row` uses, which makes `row` not minimal.
     fn has_row_within(&mut self, row: &Row, fuel: &mut Fuel<'_>) -> bool {
-        let is_used = |it: &(u32, i64)| row.weights.binary_search_by_key(&it.0, |w| w.0).is_ok();
+        let lookups = Cell::new(0);
+        let is_used = |it: &(u32, i64)| {
+            lookups.update(|count| count + 1);
+            row.weights.binary_search_by_key(&it.0, |w| w.0).is_ok()
+        };
         let is_within = |other: &Row| {
             other.signature & !row.signature == 0 && other.weights.iter().all(is_used)
         };
         row.weights.iter().any(|&(place, _)| {
             let candidates = &mut self.starting_at[place as usize];
             candidates.retain(|&id| self.rows[id].is_some());
-            !fuel.burn(candidates.len())
+            // Long rows fill their signatures, and are then compared place by place.
+            !fuel.burn(candidates.len() + lookups.take() / 2)
                 || candidates.iter().flat_map(|&id| &self.rows[id]).any(is_within)
         })
     }

@@ -1,6 +1,7 @@
 //! The engine against naive twins, on seeded random nets.
 
 mod check;
+mod cover;
 mod explore;
 mod kernels;
 mod limits;
@@ -8,6 +9,7 @@ mod naive;
 mod questions;
 mod random;
 mod structure;
+mod systems;
 
 use proptest::test_runner::{Config, RngSeed};
 

@@ -2,6 +2,7 @@
 
 mod colour;
 mod colour_twin;
+mod counters;
 mod dialects;
 mod export;
 mod greatspn;

@@ -1,12 +1,13 @@
 //! No cut or mutated file makes a reader or a writer panic or hang.
 
 use fastrand::Rng;
+use stampede_frontends::Reader;
 use stampede_frontends::export::Target;
 
 use crate::support::{convert, document, read};
-use crate::{colour, export, greatspn, lola, pnml, tapaal, tina};
+use crate::{colour, counters, export, greatspn, lola, pnml, tapaal, tina};
 
-fn samples() -> [String; 7] {
+fn samples() -> [String; 10] {
     let (net, drawing) = (tina::TOUR.into(), tina::DRAWING.into());
     [
         document(pnml::NESTED),
@@ -16,13 +17,17 @@ fn samples() -> [String; 7] {
         lola::TOUR.into(),
         net,
         drawing,
+        counters::SPEC.into(),
+        counters::TTS.into(),
+        counters::BVAS.into(),
     ]
 }
 
 /// Returns whether it is a net.
 fn survives(bytes: &[u8], rng: &mut Rng) -> bool {
     let lines = 1 + bytes.iter().filter(|byte| b"\r\n".contains(byte)).count() as u64;
-    let file = match read(bytes) {
+    let file = match counters::read_any(Reader::new(), bytes) {
+        Ok(file) if file.counters().is_some_and(|it| !it.is_net()) => return true,
         Ok(file) => file,
         Err(error) => {
             assert!(error.line().is_some_and(|line| line <= lines), "{error}");
