@@ -15,6 +15,7 @@ mod net;
 mod net_search;
 mod options;
 mod packed;
+pub mod program;
 mod property;
 mod reduce;
 mod search;

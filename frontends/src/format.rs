@@ -1,11 +1,11 @@
-//! The formats of nets, and how a file's is found.
+//! The formats of models, and how a file's is found.
 
 use crate::error::{Fault, Line, quoted};
 use crate::text::Text;
 use crate::xml::Document;
-use crate::{counters, lola, tapaal, tina};
+use crate::{boolean, counters, lola, tapaal, tina};
 
-/// A format that nets are read in.
+/// A format that models are read in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
@@ -27,6 +27,8 @@ pub enum Format {
     Tts,
     /// A branching vector addition system (`.bvas`), which only the command line decides.
     Bvas,
+    /// A Boolean program (`.bp`), which only the command line checks.
+    BooleanProgram,
 }
 
 impl Format {
@@ -42,6 +44,7 @@ impl Format {
             Self::Spec => "spec",
             Self::Tts => "tts",
             Self::Bvas => "bvas",
+            Self::BooleanProgram => "bp",
         }
     }
 
@@ -57,6 +60,7 @@ impl Format {
             Self::Spec,
             Self::Tts,
             Self::Bvas,
+            Self::BooleanProgram,
         ];
         let named = all.into_iter().find(|format| format.name() == extension);
         let start = head.trim_start();
@@ -72,11 +76,12 @@ impl Format {
         let found = lola::starts(head)
             .then_some(Self::Lola)
             .or_else(|| tina::format_of(head))
-            .or_else(|| counters::format_of(head));
+            .or_else(|| counters::format_of(head))
+            .or_else(|| boolean::starts(head).then_some(Self::BooleanProgram));
         found.or(named).ok_or_else(|| match start.lines().next() {
             None => Line(1).fault("the file is empty"),
             Some(first) => line.fault(format!(
-                "this is not PNML, nor a net of TAPAAL, GreatSPN, LoLA or Tina, nor .spec, .tts or .bvas: it starts with {}",
+                "this is not PNML, nor a net of TAPAAL, GreatSPN, LoLA or Tina, nor .spec, .tts, .bvas or a Boolean program: it starts with {}",
                 quoted(first)
             )),
         })

@@ -2,6 +2,7 @@
 //!
 //! This is an internal part of Stampede. Only what `stampede-mc` re-exports is stable.
 
+pub mod boolean;
 mod colour;
 pub mod counters;
 mod diagram;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use stampede_engine::{Net, PlaceId, Property, TransitionId};
 
+use crate::boolean::BooleanProgram;
 use crate::colour::{self, Spelling};
 use crate::counters::Counters;
 use crate::error::Fault;
@@ -51,11 +52,12 @@ pub struct NetFile {
     pub(crate) transitions: Catalogue,
     pub(crate) qualifier: Option<String>,
     counters: Option<Arc<Counters>>,
+    program: Option<Arc<BooleanProgram>>,
 }
 
 impl NetFile {
     pub(crate) fn of(draft: Draft) -> Result<Self, Fault> {
-        let Draft { name, format, mut diagram, rules, counters, warnings } = draft;
+        let Draft { name, format, mut diagram, rules, counters, program, warnings } = draft;
         let warnings = warnings.in_file(&name).collect();
         let (qualifier, mut families) = (diagram.qualifier.take(), (None, None));
         if let Some(rules) = rules {
@@ -68,7 +70,7 @@ impl NetFile {
         let places = Catalogue { labels, families: families.0 };
         let labels = diagram.transitions.into_iter().map(|it| it.node.label).collect();
         let transitions = Catalogue { labels, families: families.1 };
-        Ok(Self { net, format, warnings, places, transitions, qualifier, counters })
+        Ok(Self { net, format, warnings, places, transitions, qualifier, counters, program })
     }
 
     /// The net.
@@ -84,6 +86,11 @@ impl NetFile {
     #[doc(hidden)]
     pub fn counters(&self) -> Option<&Counters> {
         self.counters.as_deref()
+    }
+
+    #[doc(hidden)]
+    pub fn program(&self) -> Option<&BooleanProgram> {
+        self.program.as_deref()
     }
 
     /// The format that it was read in.

@@ -4,6 +4,7 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
+use crate::boolean::{self, BooleanProgram};
 use crate::counters::{Counters, Found, read_spec, read_tts};
 use crate::diagram::Diagram;
 use crate::error::{Fault, Line, Warnings, quoted};
@@ -86,6 +87,7 @@ impl Reader {
                 "only a .tts system is given its initial state; this model has its own",
             ));
         }
+        let mut program = None;
         let mut context = Context {
             warnings: Warnings::default(),
             wanted_net: self.net.as_deref(),
@@ -122,6 +124,10 @@ impl Reader {
                     (format, found) = read_spec(&whole, &mut context.warnings)?;
                     keep(found)
                 }
+                Format::BooleanProgram => boolean::read(whole).map(|(diagram, found)| {
+                    program = Some(Arc::new(found));
+                    diagram
+                }),
                 Format::Lola => lola::read(&whole),
                 Format::Tina => tina::read_net(&whole, &mut context.warnings),
                 _ => tina::read_drawing(&whole, &mut context.warnings),
@@ -130,7 +136,7 @@ impl Reader {
         diagram.spread_pages();
         let rules = colour::compile(&mut diagram, &mut context.warnings)?;
         let warnings = context.finish()?;
-        Ok(Draft { name: name.to_owned(), format, diagram, rules, counters, warnings })
+        Ok(Draft { name: name.to_owned(), format, diagram, rules, counters, program, warnings })
     }
 }
 
@@ -142,13 +148,20 @@ pub struct Draft {
     /// If it has colours.
     pub(crate) rules: Option<colour::Rules>,
     pub(crate) counters: Option<Arc<Counters>>,
+    pub(crate) program: Option<Arc<BooleanProgram>>,
     pub(crate) warnings: Warnings,
 }
 
 impl Draft {
-    /// Fails if the net would only be the skeleton of a counter system.
+    /// The format that it was read in.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// Fails if the net would only be the skeleton of a counter system or a program.
     pub fn expect_net(self) -> Result<Self, ReadError> {
-        match self.counters.as_ref().and_then(|it| it.obstacle.clone()) {
+        let program = self.program.as_ref().map(|_| Fault::of_file("this is a Boolean program and no Petri net; `stampede check` checks it, and `stampede convert` writes it as .tts"));
+        match self.counters.as_ref().and_then(|it| it.obstacle.clone()).or(program) {
             Some(obstacle) => Err(obstacle.in_file(&self.name)),
             None => Ok(self),
         }

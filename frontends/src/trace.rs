@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 
-use crate::ReadError;
 use crate::error::{Fault, Line, shortened};
 use crate::text::Text;
+use crate::{ReadError, boolean};
 
 /// The value of `format` in every trace file.
 pub const FORMAT: &str = "stampede-trace";
@@ -41,26 +42,7 @@ pub struct SavedTrace {
 /// Reads a trace file of any version so far.
 pub fn read_file(path: &Path) -> Result<SavedTrace, ReadError> {
     let read = || {
-        let text = Text::named(path)?.whole()?;
-        let text = text.trim_end();
-        let malformed = |error: serde_json::Error| {
-            Line(error.line().max(1) as u64)
-                .fault(format!("this is not a trace file: {}", shortened(&error.to_string())))
-        };
-        match serde_json::from_str(text).map_err(malformed)? {
-            Heading { format: Some(format), version: Some(1..=VERSION) } if format == FORMAT => {}
-            Heading { format: Some(format), version: Some(version) } if format == FORMAT => {
-                return Err(Line(1).fault(format!(
-                    "the trace has version {version}; this program reads up to {VERSION}"
-                )));
-            }
-            _ => {
-                return Err(Line(1).fault(format!(
-                    "this is not a trace file: it lacks \"format\": {FORMAT:?} or a \"version\""
-                )));
-            }
-        }
-        let trace: SavedTrace = serde_json::from_str(text).map_err(malformed)?;
+        let trace: SavedTrace = read_json(path, FORMAT, VERSION)?;
         let lengths = [
             ("changes", trace.changes.as_ref().map(Vec::len)),
             ("shares", trace.shares.as_ref().map(Vec::len)),
@@ -74,4 +56,33 @@ pub fn read_file(path: &Path) -> Result<SavedTrace, ReadError> {
         Ok(trace)
     };
     read().map_err(|fault| fault.in_file(&path.to_string_lossy()))
+}
+
+/// Reads a file that has this `format`, and a `version` up to the latest.
+pub(crate) fn read_json<T: DeserializeOwned>(
+    path: &Path,
+    wanted: &str,
+    latest: u32,
+) -> Result<T, Fault> {
+    let text = Text::named(path)?.whole()?;
+    let text = text.trim_end();
+    let malformed = |error: serde_json::Error| {
+        Line(error.line().max(1) as u64)
+            .fault(format!("this is not a trace file: {}", shortened(&error.to_string())))
+    };
+    let cause = match serde_json::from_str(text).map_err(malformed)? {
+        Heading { format: Some(format), version: Some(version) } if format == wanted => {
+            match version {
+                1.. if version <= latest => return serde_json::from_str(text).map_err(malformed),
+                _ => format!("the trace has version {version}; this program reads up to {latest}"),
+            }
+        }
+        Heading { format: Some(format), .. }
+            if format != wanted && [FORMAT, boolean::trace::FORMAT].contains(&&*format) =>
+        {
+            "this is the trace of another kind of model".to_owned()
+        }
+        _ => format!("this is not a trace file: it lacks \"format\": {wanted:?} or a \"version\""),
+    };
+    Err(Line(1).fault(cause))
 }

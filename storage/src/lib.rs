@@ -6,6 +6,7 @@ mod antichain;
 mod arena;
 mod batch;
 mod budget;
+mod dictionary;
 mod hash;
 mod line;
 #[cfg_attr(loom, path = "mapped_loom.rs")]
@@ -24,6 +25,7 @@ mod trail;
 pub use antichain::{Antichain, Element, Keep, Notes, Ticket};
 pub use batch::{Batch, Origin, Writer};
 pub use budget::{Account, Budget, OutOfMemory};
+pub use dictionary::{Dictionary, Id, Stored};
 pub use mapped::Piece;
 pub use pieces::PiecePool;
 pub use sparse::{Entry, Signature, Vector};

@@ -98,3 +98,21 @@ fn a_vector_enters_an_antichain_once_and_is_read_only_once_written() {
         });
     }
 }
+
+#[test]
+fn a_key_gets_one_id_and_is_read_only_once_written() {
+    use stampede_storage::Dictionary;
+    loom::model(|| {
+        let dictionary = Arc::new(Dictionary::new(0, &Budget::new(1024)).unwrap());
+        let insert = |dictionary: &Dictionary, key| {
+            let id = dictionary.insert(&[key], &[!key]).unwrap();
+            assert_eq!(dictionary.value(id).word(0), !key);
+            id
+        };
+        let shared = dictionary.clone();
+        let other = thread::spawn(move || [insert(&shared, 1), insert(&shared, 2)]);
+        let own = insert(&dictionary, 2);
+        let [first, second] = other.join().unwrap();
+        assert!(first != own && second == own);
+    });
+}

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::OnceLock;
 
-use stampede_storage::{Link, Trail};
+use stampede_storage::{Link, OutOfMemory, StateTable, Trail};
 
 use super::Verdict;
 use crate::model::{ModelSpace, successors_of};
@@ -92,25 +92,65 @@ impl Search {
         invariant: impl Fn(&[u64]) -> bool + Sync,
     ) -> Result<InvariantCheck, SearchError> {
         let options = self.clone().fingerprints(false);
-        let (watch, space) = (Watch::start(&options), ModelSpace::new(model));
-        let unknown = |stop, states| InvariantCheck { trace: None, stopped: Some(stop), states };
-        let front = Front::start(space.words, space.words, |add| model.initial_states(add), &watch);
-        let (Ok(mut front), Ok(trail)) = (front, Trail::new(watch.budget.limit(), &watch.budget))
-        else {
-            return Ok(unknown(Stop::Memory, 0));
-        };
-        front.trail = Some(trail);
-        let violation = OnceLock::new();
-        let inspector =
-            |_| Inspector { invariant: &invariant, words: space.words, violation: &violation };
+        let watch = Watch::start(&options);
+        match InvariantSearch::new(model, &watch) {
+            Ok(mut search) => {
+                Ok(search.run(model, invariant, &watch)?.expect("it has all the time"))
+            }
+            Err(OutOfMemory) => {
+                Ok(InvariantCheck { trace: None, stopped: Some(Stop::Memory), states: 0 })
+            }
+        }
+    }
+}
+
+/// The same search, a slice at a time.
+pub(crate) struct InvariantSearch(Front<StateTable>);
+
+impl InvariantSearch {
+    pub(crate) fn new<M: Model + ?Sized>(
+        model: &M,
+        watch: &Watch<'_>,
+    ) -> Result<Self, OutOfMemory> {
+        let words = ModelSpace::new(model).words;
+        let mut front = Front::start(words, words, |add| model.initial_states(add), watch)?;
+        front.trail = Some(Trail::new(watch.budget.limit(), &watch.budget)?);
+        Ok(Self(front))
+    }
+
+    pub(crate) fn states(&self) -> u64 {
+        self.0.tally.states
+    }
+
+    /// Goes on until a state breaks the invariant, and returns the link of that.
+    pub(crate) fn visit<M: Model + ?Sized>(
+        &mut self,
+        model: &M,
+        invariant: &(impl Fn(&[u64]) -> bool + Sync),
+        watch: &Watch<'_>,
+    ) -> Result<(Option<Link>, Exit), SearchError> {
+        let (space, violation) = (ModelSpace::new(model), OnceLock::new());
+        let inspector = |_| Inspector { invariant, words: space.words, violation: &violation };
         let mut inspectors: Vec<_> = (0..watch.workers).map(inspector).collect();
         let exit =
-            front.run(&space, &mut inspectors, &watch, u64::MAX).map_err(SearchError::Threads)?;
+            self.0.run(&space, &mut inspectors, watch, u64::MAX).map_err(SearchError::Threads)?;
+        Ok((violation.into_inner(), exit))
+    }
+
+    /// `None` if the slice is over.
+    pub(crate) fn run<M: Model + ?Sized>(
+        &mut self,
+        model: &M,
+        invariant: impl Fn(&[u64]) -> bool + Sync,
+        watch: &Watch<'_>,
+    ) -> Result<Option<InvariantCheck>, SearchError> {
+        let ((violation, exit), Self(front)) = (self.visit(model, &invariant, watch)?, self);
+        let unknown = |stop, states| InvariantCheck { trace: None, stopped: Some(stop), states };
         let states = front.tally.states;
-        let path = violation
-            .get()
-            .map(|&link| front.trail.as_ref().and_then(|trail| trail.steps_to(link)));
-        Ok(match (path, exit) {
+        let path =
+            violation.map(|link| front.trail.as_ref().and_then(|trail| trail.steps_to(link)));
+        Ok(Some(match (path, exit) {
+            (None, Exit::Suspended) => return Ok(None),
             (Some(Some(path)), _) => InvariantCheck {
                 trace: Some(replay(model, &path, &invariant)),
                 stopped: None,
@@ -119,7 +159,7 @@ impl Search {
             (None, Exit::Complete) => InvariantCheck { trace: None, stopped: None, states },
             (None, Exit::Stopped(stop)) => unknown(stop, states),
             _ => unknown(Stop::Memory, states),
-        })
+        }))
     }
 }
 

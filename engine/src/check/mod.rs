@@ -17,6 +17,7 @@ use std::ops::ControlFlow;
 
 use parking_lot::Mutex;
 
+pub(crate) use invariant::InvariantSearch;
 pub use invariant::{InvariantCheck, ModelTrace};
 pub use report::{Answer, Check, Technique, Trace, Verdict};
 

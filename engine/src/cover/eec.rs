@@ -5,13 +5,13 @@ use stampede_storage::Keep;
 
 use super::Doubt;
 use super::forward::Policy;
-use super::racers::{Lap, lap};
+use super::race::{Lap, lap};
 use super::sweep::{Ending, Strategy, Sweep};
 use crate::search::Watch;
 use crate::system::Interval;
 use crate::{SearchError, Technique};
 
-pub(super) struct Eec {
+pub(crate) struct Eec {
     policy: Policy,
     sweep: Option<Sweep>,
     /// Those of the sweeps that are over.
@@ -25,12 +25,12 @@ impl Default for Eec {
 }
 
 impl Eec {
-    pub(super) fn states(&self) -> u64 {
+    pub(crate) fn states(&self) -> u64 {
         self.earlier_states + self.sweep.as_ref().map_or(0, Sweep::states)
     }
 
     /// `approximation` wraps the model.
-    pub(super) fn run<S: Strategy>(
+    pub(crate) fn run<S: Strategy>(
         &mut self,
         approximation: impl Fn(Policy) -> S,
         watch: &Watch<'_>,

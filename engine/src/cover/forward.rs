@@ -8,18 +8,15 @@ use std::ops::ControlFlow;
 
 use stampede_storage::{Antichain, Element, Entry, Keep, Signature, Vector};
 
-use super::problem::Problem;
-use super::steps::{OMEGA, RuleIndex, Stepper};
+use super::steps::OMEGA;
 use super::sweep::{ROOT, Rank, Sink, Strategy};
-use super::unroll;
-use crate::system::Witness;
 
 /// So many ancestors are always looked at. Where the depth is a multiple of 2^k it is 2^k times as
 /// many, so each branch looks at all of them again and again, and the search ends.
 const NEAR_ANCESTORS: u64 = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Policy {
+pub(crate) enum Policy {
     /// A counter that has grown since an ancestor, while none has fallen, becomes ω.
     Accelerate,
     /// A counter above its limit for this level becomes ω.
@@ -55,32 +52,72 @@ pub(super) fn rank(vector: &Vector, is_goal: bool, stays: bool) -> Rank {
 
 /// The notes of an element are its parent, its rule and depth, and its nearest *rival*: an ancestor
 /// that was not accelerated. One that was is above another, so comparing with it adds nothing.
-pub(super) struct Lineage {
-    pub(super) parent: u64,
-    pub(super) rule: u32,
+struct Lineage {
+    parent: u64,
+    rule: u32,
     depth: u32,
     rival: u64,
 }
 
 impl Lineage {
-    pub(super) fn of(set: &Antichain, element: Element) -> Self {
+    fn of(set: &Antichain, element: Element) -> Self {
         let [parent, step, rival] = set.notes(element);
         Self { parent, rule: step as u32, depth: (step >> 32) as u32, rival }
     }
 }
 
-pub(super) struct Forward<'a> {
-    pub(super) problem: &'a Problem<'a>,
-    pub(super) index: &'a RuleIndex,
-    pub(super) policy: Policy,
-    /// For the approximations: by counter, the values that are kept at any level.
-    pub(super) exact: &'a [u32],
+/// From the root to `last`: each vector, and the rule that led to it.
+pub(crate) fn branch(set: &Antichain, last: Element) -> Vec<(Vector, u32)> {
+    let (mut branch, mut next) = (Vec::new(), last.0);
+    while next != ROOT {
+        let (mut label, lineage) = (Vector::default(), Lineage::of(set, Element(next)));
+        set.read(Element(next), &mut label);
+        branch.push((label, lineage.rule));
+        next = lineage.parent;
+    }
+    branch.reverse();
+    branch
+}
+
+/// How vectors lead to others, and which of them are goals.
+pub(crate) trait Dynamics: Sync {
+    /// Holds the vector that is expanded.
+    type Scratch: Default;
+    type Proof: Send;
+
+    fn start(&self) -> Vector;
+
+    fn is_goal(&self, vector: &Vector) -> bool;
+
+    /// For the approximations: a value of the counter that is kept at any level.
+    fn exact(&self, counter: u32) -> u32;
+
+    /// `fill` writes the vector to expand.
+    fn load<'s>(
+        &self,
+        scratch: &'s mut Self::Scratch,
+        fill: impl FnOnce(&mut Vector),
+    ) -> &'s Vector;
+
+    /// Each comes with a number, which is kept as the rule in the [`branch`] to its element.
+    fn successors(
+        &self,
+        scratch: &mut Self::Scratch,
+        visit: impl FnMut(u32, &mut Vector) -> ControlFlow<()>,
+    ) -> ControlFlow<()>;
+
+    /// `None` if the element is a goal only in an approximation.
+    fn confirm(&self, set: &Antichain, goal: Element, policy: Policy) -> Option<Self::Proof>;
+}
+
+pub(crate) struct Forward<D> {
+    pub(crate) dynamics: D,
+    pub(crate) policy: Policy,
 }
 
 #[derive(Default)]
-pub(super) struct Scratch {
-    stepper: Stepper,
-    rules: Vec<u32>,
+pub(crate) struct Scratch<Own> {
+    own: Own,
     /// Of the element that is expanded, once a successor needs them.
     rivals: Vec<(Element, u32, Signature)>,
     rival: Vector,
@@ -133,15 +170,15 @@ fn accelerate(
     is_above
 }
 
-impl Strategy for Forward<'_> {
-    type Scratch = Scratch;
-    type Proof = Witness;
+impl<D: Dynamics> Strategy for Forward<D> {
+    type Scratch = Scratch<D::Scratch>;
+    type Proof = D::Proof;
 
     const KEEP: Keep = Keep::Greatest;
 
-    fn start(&self, _: &mut Scratch, sink: &mut Sink<'_>) -> ControlFlow<()> {
-        let start = self.problem.greatest_start();
-        let rank = rank(&start, self.problem.goal_below(&start).is_some(), false);
+    fn start(&self, _: &mut Self::Scratch, sink: &mut Sink<'_>) -> ControlFlow<()> {
+        let start = self.dynamics.start();
+        let rank = rank(&start, self.dynamics.is_goal(&start), false);
         sink.set
             .admits(&start)
             .inspect(|&ticket| sink.push(&start, ticket, [ROOT, 0, NO_RIVAL], rank));
@@ -150,50 +187,36 @@ impl Strategy for Forward<'_> {
 
     fn expand(
         &self,
-        scratch: &mut Scratch,
+        scratch: &mut Self::Scratch,
         element: Element,
         sink: &mut Sink<'_>,
     ) -> ControlFlow<()> {
-        let (Scratch { stepper, rules, rivals, rival, raised }, system, set) =
-            (scratch, &self.problem.slim, sink.set);
-        stepper.load(system, |vector| set.read(element, vector));
-        if set.is_outdone(element, &stepper.vector) {
+        let (Scratch { own, rivals, rival, raised }, set) = (scratch, sink.set);
+        let vector = self.dynamics.load(own, |vector| set.read(element, vector));
+        if set.is_outdone(element, vector) {
             return ControlFlow::Continue(());
         }
-        let depth = u64::from(Lineage::of(set, element).depth.wrapping_add(1));
-        self.index.find(&stepper.vector, rules);
+        let (control, depth) =
+            (vector.control, u64::from(Lineage::of(set, element).depth.wrapping_add(1)));
         rivals.clear();
-        rules.iter().try_for_each(|&at| {
-            let rule = &system.rules[at as usize];
-            stepper.successors(rule, |next| {
-                self.policy.approximate(next, |counter| self.exact[counter as usize]);
-                let Some(ticket) = set.admits(next) else { return sink.count() };
-                let mut link = NO_RIVAL;
-                if self.policy == Policy::Accelerate {
-                    if rivals.is_empty() {
-                        gather_rivals(set, element, rivals);
-                    }
-                    link = rivals[0].0.0
-                        | if accelerate(set, next, rivals, rival, raised) {
-                            ACCELERATED
-                        } else {
-                            0
-                        };
+        self.dynamics.successors(own, |rule, next| {
+            self.policy.approximate(next, |counter| self.dynamics.exact(counter));
+            let Some(ticket) = set.admits(next) else { return sink.count() };
+            let mut link = NO_RIVAL;
+            if self.policy == Policy::Accelerate {
+                if rivals.is_empty() {
+                    gather_rivals(set, element, rivals);
                 }
-                let rank =
-                    rank(next, self.problem.goal_below(next).is_some(), rule.from == rule.to);
-                sink.push(next, ticket, [element.0, depth << 32 | u64::from(at), link], rank);
-                sink.count()
-            })
+                let is_above = accelerate(set, next, rivals, rival, raised);
+                link = rivals[0].0.0 | if is_above { ACCELERATED } else { 0 };
+            }
+            let rank = rank(next, self.dynamics.is_goal(next), next.control == control);
+            sink.push(next, ticket, [element.0, depth << 32 | u64::from(rule), link], rank);
+            sink.count()
         })
     }
 
-    fn confirm(&self, set: &Antichain, goal: Element) -> Option<Witness> {
-        self.problem.realise(&unroll::plan(
-            self.problem,
-            set,
-            goal,
-            self.policy == Policy::Accelerate,
-        )?)
+    fn confirm(&self, set: &Antichain, goal: Element) -> Option<D::Proof> {
+        self.dynamics.confirm(set, goal, self.policy)
     }
 }

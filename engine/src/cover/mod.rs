@@ -5,16 +5,17 @@
 
 mod backward;
 mod branching;
-mod eec;
-mod forward;
+pub(crate) mod eec;
+pub(crate) mod forward;
 mod invariants;
 mod problem;
-mod race;
+pub(crate) mod race;
 mod racers;
+mod rules;
 mod set;
 mod slim;
 mod steps;
-mod sweep;
+pub(crate) mod sweep;
 mod unroll;
 
 pub use self::branching::{Addend, Branching, Inference};
@@ -46,6 +47,8 @@ pub enum Doubt {
     TooManyChoices,
     /// A counter leaves 31 bits.
     TooManyTokens,
+    /// A program recurses beyond the depth that is followed.
+    TooDeep,
 }
 
 /// A verdict.
@@ -108,5 +111,7 @@ pub(crate) fn cover(
     let workshop = Workshop::new(Problem::new(system, zones, watch.options.reductions));
     let mut racers = Racer::all(&workshop.problem, algorithm, with_check);
     racers.retain(|racer| racer.technique().is_none_or(|it| watch.options.tuning.allows(it)));
-    race::race(&workshop, racers, watch)
+    let is_monotone = workshop.problem.is_monotone();
+    // Expand, enlarge and check with the exact search beside it would go on for ever.
+    race::race(&workshop, racers, |left| !is_monotone && left <= 2, watch)
 }

@@ -10,32 +10,58 @@ use std::{panic, thread};
 
 use parking_lot::Mutex;
 
-use super::racers::{Racer, Workshop};
+use super::sweep::Ending;
 use super::{Coverage, Doubt, Finding};
 use crate::search::{Tally, Watch};
-use crate::system::Witness;
-use crate::{Cancel, SearchError, Stop};
+use crate::{Cancel, SearchError, Stop, Technique};
 
 const FIRST_SLICE: Duration = Duration::from_millis(4);
 /// Of an algorithm that goes on where it was. Starting its workers again must cost little.
 const LONGEST_SLICE: Duration = Duration::from_millis(500);
 /// Without a time limit, how long the race goes on once nothing in it is sure to end.
-const PATIENCE: Duration = Duration::from_secs(30);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(30);
 
-struct Entrant {
-    racer: Racer,
+/// `None` if the slice is over.
+pub(crate) type Lap<Proof> = Option<Result<(Finding<Proof>, Technique), Doubt>>;
+
+pub(crate) fn lap<Proof>(ending: Ending<Proof>, technique: Technique) -> Lap<Proof> {
+    Some(match ending {
+        Ending::Suspended => return None,
+        Ending::Confirmed(proof) => Ok((Finding::Coverable(proof), technique)),
+        Ending::Exhausted => Ok((Finding::Uncoverable, technique)),
+        Ending::Spurious => Err(Doubt::Spurious),
+        Ending::Overwhelmed => Err(Doubt::TooManyChoices),
+        Ending::Stopped(stop) => Err(Doubt::Stopped(stop)),
+    })
+}
+
+/// An algorithm that can be run a slice at a time, on a `Task` that it shares with the others.
+pub(crate) trait Runner<Task>: Send {
+    type Proof: Send;
+
+    /// Whether it goes on where it was. If not, it needs ever longer slices.
+    fn resumes(&self) -> bool;
+
+    /// The states that it has stored.
+    fn states(&self) -> u64;
+
+    fn run(&mut self, task: &Task, watch: &Watch<'_>) -> Result<Lap<Self::Proof>, SearchError>;
+}
+
+struct Entrant<R> {
+    racer: R,
     time: Duration,
 }
 
-struct Paddock {
-    waiting: Vec<Entrant>,
+struct Paddock<R> {
+    waiting: Vec<Entrant<R>>,
     lanes: Vec<usize>,
 }
 
-impl Paddock {
+impl<R> Paddock<R> {
     /// The lane's next entrant and its share of the workers. A lane closes only if nobody waits, so
     /// each entrant keeps a lane, whichever of the others gives up.
-    fn take(&mut self, lane: usize, workers: usize) -> Option<(Entrant, usize)> {
+    fn take(&mut self, lane: usize, workers: usize) -> Option<(Entrant<R>, usize)> {
         let position = self.lanes.iter().position(|&it| it == lane)?;
         let Some(least) = (0..self.waiting.len()).min_by_key(|&at| self.waiting[at].time) else {
             self.lanes.remove(position);
@@ -45,16 +71,16 @@ impl Paddock {
     }
 }
 
-struct Track<'a> {
-    workshop: &'a Workshop<'a>,
-    paddock: Mutex<Paddock>,
+struct Track<'a, Task, R: Runner<Task>> {
+    task: &'a Task,
+    paddock: Mutex<Paddock<R>>,
     /// The algorithms that have not given up.
     entrants: AtomicUsize,
-    coverage: Mutex<Coverage<Witness>>,
+    coverage: Mutex<Coverage<R::Proof>>,
     finish: Cancel,
 }
 
-impl Track<'_> {
+impl<Task, R: Runner<Task>> Track<'_, Task, R> {
     fn lane(&self, index: usize, watch: &Watch<'_>) -> Result<(), SearchError> {
         while watch.check().is_ok() {
             let Some((Entrant { mut racer, time }, workers)) =
@@ -68,16 +94,17 @@ impl Track<'_> {
                 (time * 2).max(3 * FIRST_SLICE)
             };
             let (started, before) = (Instant::now(), racer.states());
-            let lap = racer.run(self.workshop, &watch.slice(workers, slice))?;
+            let lap = racer.run(self.task, &watch.slice(workers, slice))?;
             let mut coverage = self.coverage.lock();
             coverage.states += racer.states() - before;
             match (lap, &coverage.finding) {
+                _ if coverage.technique.is_some() => {}
                 (None, _) => self
                     .paddock
                     .lock()
                     .waiting
                     .push(Entrant { racer, time: time + started.elapsed() }),
-                (Some(Ok((finding, technique))), Finding::Unknown(_)) => {
+                (Some(Ok((finding, technique))), _) => {
                     (coverage.finding, coverage.technique) = (finding, Some(technique));
                     self.finish.cancel();
                 }
@@ -105,16 +132,18 @@ impl Drop for FinishOnPanic<'_> {
     }
 }
 
-pub(super) fn race(
-    workshop: &Workshop<'_>,
-    racers: Vec<Racer>,
+/// `may_never_end` is told how many runners are left.
+pub(crate) fn race<Task: Sync, R: Runner<Task>>(
+    task: &Task,
+    racers: Vec<R>,
+    may_never_end: impl Fn(usize) -> bool,
     watch: &Watch<'_>,
-) -> Result<Coverage<Witness>, SearchError> {
+) -> Result<Coverage<R::Proof>, SearchError> {
     let (lanes, finish) = (racers.len().min(watch.workers), Cancel::new());
     let options = watch.options.clone().cancel_on(&finish);
     let inner = &watch.under(&options).aside();
     let track = &Track {
-        workshop,
+        task,
         entrants: racers.len().into(),
         paddock: Mutex::new(Paddock {
             waiting: racers
@@ -126,7 +155,7 @@ pub(super) fn race(
         coverage: Mutex::new(Coverage::unknown(Doubt::Spurious)),
         finish,
     };
-    let may_never_end = watch.time_left().is_none() && !workshop.problem.is_monotone();
+    let started = Instant::now();
     let mut stopped = None;
     thread::scope(|scope| {
         // Nothing is sent: the channel closes when the last lane has dropped its end.
@@ -146,9 +175,10 @@ pub(super) fn race(
             let states = track.coverage.lock().states;
             watch.report(Tally { states, expanded: states, ..Tally::default() }, 0);
             let is_over = watch.is_slice_over().then_some(Doubt::Stopped(Stop::Time));
-            let is_weary =
-                (may_never_end && track.entrants.load(Relaxed) <= 2 && watch.elapsed() > PATIENCE)
-                    .then_some(Doubt::Spurious);
+            let is_weary = (watch.time_left().is_none()
+                && started.elapsed() > PATIENCE
+                && may_never_end(track.entrants.load(Relaxed)))
+            .then_some(Doubt::Spurious);
             stopped = stopped.or(is_over).or(is_weary);
             if stopped.is_some() || watch.check().is_err() {
                 track.finish.cancel();
@@ -172,9 +202,9 @@ mod tests {
 
     #[test]
     fn the_last_entrant_goes_on_after_the_first_lane_has_closed() {
-        let entrant = || Entrant { racer: Racer::Exact { level: 1 }, time: Duration::ZERO };
+        let entrant = || Entrant { racer: (), time: Duration::ZERO };
         let mut paddock = Paddock { waiting: vec![entrant(), entrant()], lanes: vec![0, 1] };
-        let workers = |paddock: &mut Paddock, lane| paddock.take(lane, 5).map(|it| it.1);
+        let workers = |paddock: &mut Paddock<()>, lane| paddock.take(lane, 5).map(|it| it.1);
         assert_eq!([0, 1, 0].map(|lane| workers(&mut paddock, lane)), [Some(2), Some(3), None]);
         paddock.waiting.push(entrant());
         assert_eq!(workers(&mut paddock, 1), Some(5));

@@ -10,8 +10,10 @@ use super::eec::Eec;
 use super::forward::{Forward, Policy};
 use super::invariants::Invariants;
 use super::problem::{Plan, Problem};
+use super::race::{Lap, Runner, lap};
+use super::rules::Rules;
 use super::steps::RuleIndex;
-use super::sweep::{Ending, Sweep};
+use super::sweep::Sweep;
 use super::{Algorithm, Doubt, Finding};
 use crate::search::Watch;
 use crate::system::{Counter, Exact, Interval, Witness};
@@ -40,9 +42,9 @@ impl<'a> Workshop<'a> {
         Self { problem, forward: OnceLock::new(), invariants: OnceLock::new() }
     }
 
-    pub(super) fn forward<'b>(&'b self, policy: Policy, exact: &'b [u32]) -> Forward<'b> {
+    pub(super) fn forward<'b>(&'b self, policy: Policy, exact: &'b [u32]) -> Forward<Rules<'b>> {
         let index = self.forward.get_or_init(|| RuleIndex::forward(&self.problem.slim));
-        Forward { problem: &self.problem, index, policy, exact }
+        Forward { dynamics: Rules { problem: &self.problem, index, exact }, policy }
     }
 
     fn invariants(&self, watch: &Watch<'_>) -> Option<&Invariants> {
@@ -81,20 +83,6 @@ pub(super) enum Racer {
     },
 }
 
-/// `None` if the slice is over.
-pub(super) type Lap<Proof> = Option<Result<(Finding<Proof>, Technique), Doubt>>;
-
-pub(super) fn lap<Proof>(ending: Ending<Proof>, technique: Technique) -> Lap<Proof> {
-    Some(match ending {
-        Ending::Suspended => return None,
-        Ending::Confirmed(proof) => Ok((Finding::Coverable(proof), technique)),
-        Ending::Exhausted => Ok((Finding::Uncoverable, technique)),
-        Ending::Spurious => Err(Doubt::Spurious),
-        Ending::Overwhelmed => Err(Doubt::TooManyChoices),
-        Ending::Stopped(stop) => Err(Doubt::Stopped(stop)),
-    })
-}
-
 impl Racer {
     pub(super) fn all(
         problem: &Problem<'_>,
@@ -120,14 +108,16 @@ impl Racer {
             Self::Check { .. } => None,
         }
     }
+}
 
-    /// Whether it goes on where it was. If not, it needs ever longer slices.
-    pub(super) fn resumes(&self) -> bool {
+impl Runner<Workshop<'_>> for Racer {
+    type Proof = Witness;
+
+    fn resumes(&self) -> bool {
         !matches!(self, Self::Exact { .. } | Self::Check { .. })
     }
 
-    /// The vectors that it has stored.
-    pub(super) fn states(&self) -> u64 {
+    fn states(&self) -> u64 {
         match self {
             Self::KarpMiller(Some(sweep)) | Self::Backward(Some((sweep, _)), _) => sweep.states(),
             Self::Eec(eec, _) => eec.states(),
@@ -135,7 +125,7 @@ impl Racer {
         }
     }
 
-    pub(super) fn run(
+    fn run(
         &mut self,
         workshop: &Workshop<'_>,
         watch: &Watch<'_>,

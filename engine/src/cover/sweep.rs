@@ -11,7 +11,7 @@ use crate::search::{ChunkPool, Exit, Expansion, Front, Space, Visitor, Watch};
 use crate::{SearchError, Stop};
 
 /// The parent of the first elements, and the state that is expanded to get them.
-pub(super) const ROOT: u64 = u64::MAX;
+pub(crate) const ROOT: u64 = u64::MAX;
 /// A state can take long to expand, and a slice of time ends only between two chunks.
 const CHUNK_STATES: usize = 8;
 const CHUNKS_A_WORKER: usize = 6;
@@ -20,15 +20,15 @@ const MOST_SUCCESSORS: usize = 1 << 20;
 
 /// How urgent an element is. The least comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Rank(pub(super) u32);
+pub(crate) struct Rank(pub(crate) u32);
 
 impl Rank {
     /// Of an element that answers the question, if it can be confirmed.
-    pub(super) const GOAL: Self = Self(0);
+    pub(crate) const GOAL: Self = Self(0);
 }
 
 /// What a sweep is about: its first elements, and how an element leads to others.
-pub(super) trait Strategy: Sync {
+pub(crate) trait Strategy: Sync {
     type Scratch: Default;
     /// What a confirmed goal comes to.
     type Proof: Send;
@@ -50,8 +50,8 @@ pub(super) trait Strategy: Sync {
 }
 
 /// Takes the candidates that one element leads to.
-pub(super) struct Sink<'a> {
-    pub(super) set: &'a Antichain,
+pub(crate) struct Sink<'a> {
+    pub(crate) set: &'a Antichain,
     batch: &'a mut Batch,
     parent: u32,
     offered: usize,
@@ -60,7 +60,7 @@ pub(super) struct Sink<'a> {
 impl Sink<'_> {
     /// To be called for each successor, be it pushed or not.
     #[inline]
-    pub(super) fn count(&mut self) -> ControlFlow<()> {
+    pub(crate) fn count(&mut self) -> ControlFlow<()> {
         self.offered += 1;
         if self.offered > MOST_SUCCESSORS {
             ControlFlow::Break(())
@@ -70,7 +70,7 @@ impl Sink<'_> {
     }
 
     #[inline]
-    pub(super) fn push(&mut self, vector: &Vector, ticket: Ticket, notes: Notes, rank: Rank) {
+    pub(crate) fn push(&mut self, vector: &Vector, ticket: Ticket, notes: Notes, rank: Rank) {
         self.batch.push_vector(vector, ticket, notes, Origin { parent: self.parent, step: rank.0 });
     }
 }
@@ -157,7 +157,7 @@ impl<S: Strategy> Visitor for Lookout<'_, S> {
     }
 }
 
-pub(super) enum Ending<Proof> {
+pub(crate) enum Ending<Proof> {
     /// The slice is over.
     Suspended,
     Confirmed(Proof),
@@ -171,8 +171,8 @@ pub(super) enum Ending<Proof> {
 }
 
 /// A search that can be run a slice at a time.
-pub(super) struct Sweep {
-    pub(super) set: Arc<Antichain>,
+pub(crate) struct Sweep {
+    pub(crate) set: Arc<Antichain>,
     front: Front<Arc<Antichain>>,
     unconfirmed: usize,
     /// The unconfirmed goals that it puts up with, in the hope of a real one.
@@ -180,7 +180,7 @@ pub(super) struct Sweep {
 }
 
 impl Sweep {
-    pub(super) fn new(keep: Keep, patience: usize, watch: &Watch<'_>) -> Result<Self, Stop> {
+    pub(crate) fn new(keep: Keep, patience: usize, watch: &Watch<'_>) -> Result<Self, Stop> {
         let set = Arc::new(Antichain::new(keep, &watch.budget).map_err(|_| Stop::Memory)?);
         let pool =
             ChunkPool::new(2, CHUNK_STATES.min(watch.options.tuning.chunk_states), &watch.budget);
@@ -190,11 +190,11 @@ impl Sweep {
     }
 
     /// The elements so far.
-    pub(super) fn states(&self) -> u64 {
+    pub(crate) fn states(&self) -> u64 {
         self.front.tally.states - 1
     }
 
-    pub(super) fn run<S: Strategy>(
+    pub(crate) fn run<S: Strategy>(
         &mut self,
         strategy: &S,
         watch: &Watch<'_>,
@@ -223,7 +223,7 @@ impl Sweep {
     }
 
     /// Of the `most` newest elements, the vectors that no other subsumes.
-    pub(super) fn extremes(&self, most: usize) -> impl Iterator<Item = Vector> {
+    pub(crate) fn extremes(&self, most: usize) -> impl Iterator<Item = Vector> {
         let older = (self.states() as usize).saturating_sub(most);
         self.set.elements_after(None).skip(older).filter_map(|element| {
             let mut vector = Vector::default();

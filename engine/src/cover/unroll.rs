@@ -8,10 +8,9 @@ use std::ops::ControlFlow;
 
 use stampede_storage::{Antichain, Element, Entry, Vector};
 
-use super::forward::Lineage;
+use super::forward::branch;
 use super::problem::{Plan, Problem};
 use super::steps::{OMEGA, Stepper};
-use super::sweep::ROOT;
 
 /// A longer witness is given up.
 pub(super) const LONGEST: usize = 1 << 22;
@@ -41,14 +40,7 @@ pub(super) fn plan(
     goal: Element,
     has_loops: bool,
 ) -> Option<Plan> {
-    let (mut branch, mut next) = (Vec::new(), goal.0);
-    while next != ROOT {
-        let (mut label, lineage) = (Vector::default(), Lineage::of(set, Element(next)));
-        set.read(Element(next), &mut label);
-        branch.push((label, lineage.rule));
-        next = lineage.parent;
-    }
-    branch.reverse();
+    let branch = branch(set, goal);
     let last = &branch[branch.len() - 1].0;
     let start =
         Vector { control: last.control, entries: problem.goal_below(last)?.entries.clone() };

@@ -26,22 +26,29 @@ impl Search {
         if let Some(net) = model.as_net() {
             return explore_net(net, &watch);
         }
-        let space = ModelSpace::new(model);
-        let Ok(mut front) =
-            Front::start(space.words, space.words, |add| model.initial_states(add), &watch)
-        else {
-            return Ok(Exploration::new(&watch, None, Some(Stop::Memory)));
-        };
-        let stopped = match front
-            .run(&space, &mut vec![(); watch.workers], &watch, u64::MAX)
-            .map_err(SearchError::Threads)?
-        {
-            Exit::Complete => None,
-            Exit::Stopped(stop) => Some(stop),
-            exit => unreachable!("{exit:?} was not asked for"),
-        };
-        Ok(Exploration::new(&watch, Some(&front), stopped))
+        explore_model(model, &watch)
     }
+}
+
+pub(crate) fn explore_model<M: Model + ?Sized>(
+    model: &M,
+    watch: &Watch<'_>,
+) -> Result<Exploration, SearchError> {
+    let space = ModelSpace::new(model);
+    let Ok(mut front) =
+        Front::start(space.words, space.words, |add| model.initial_states(add), watch)
+    else {
+        return Ok(Exploration::new(watch, None, Some(Stop::Memory)));
+    };
+    let stopped = match front
+        .run(&space, &mut vec![(); watch.workers], watch, u64::MAX)
+        .map_err(SearchError::Threads)?
+    {
+        Exit::Complete => None,
+        Exit::Stopped(stop) => Some(stop),
+        exit => unreachable!("{exit:?} was not asked for"),
+    };
+    Ok(Exploration::new(watch, Some(&front), stopped))
 }
 
 struct TokenPeaks<'a> {

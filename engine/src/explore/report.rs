@@ -25,7 +25,7 @@ pub struct Exploration {
 }
 
 impl Exploration {
-    pub(super) fn new(
+    pub(crate) fn new(
         watch: &Watch<'_>,
         front: Option<&Front<StateTable>>,
         stopped: Option<Stop>,

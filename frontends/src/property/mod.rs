@@ -15,6 +15,7 @@ use stampede_engine::{Net, Predicate, Property};
 
 use self::contest::Formula;
 pub use self::names::Names;
+pub(crate) use self::names::nearest;
 use self::parser::Parser;
 use self::syntax::Mistake;
 use crate::ReadError;

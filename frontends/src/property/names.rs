@@ -218,7 +218,7 @@ impl<'a> Names<'a> {
     }
 }
 
-pub(super) fn nearest<'a>(name: &str, all: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+pub(crate) fn nearest<'a>(name: &str, all: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let (name, all) =
         (name.to_lowercase(), all.filter(|it| it.len().max(name.len()) <= LONGEST_COMPARED));
     all.min_by_key(|it| strsim::osa_distance(&name, &it.to_lowercase()))

@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use bytesize::ByteSize;
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use stampede::{NetFile, ReadError, Reader};
+use stampede::{NetFile, Reader};
 use stampede_frontends::Draft;
 
 use crate::commands::{check, completions, convert, cover, explore, mcc, replay};
 use crate::failure::Failure;
 use crate::output;
+use crate::program::ProgramArgs;
 
 const EXIT_STATUSES: &str = "\
 Exit status:
@@ -44,7 +45,7 @@ pub enum Command {
     Replay(replay::ReplayArgs),
     /// Show a model's size, structure and proven bounds, without a search
     Info(ModelArgs),
-    /// Write a net in another format, or draw it
+    /// Write a model in another format, or draw a net
     Convert(convert::ConvertArgs),
     /// Take an examination of the Model Checking Contest, by its protocol
     Mcc(mcc::MccArgs),
@@ -91,6 +92,9 @@ pub enum Format {
     Tts,
     /// A branching vector addition system
     Bvas,
+    /// A Boolean program
+    #[value(alias = "boolean")]
+    Bp,
 }
 
 #[derive(Clone, Debug, Default, Args)]
@@ -110,6 +114,8 @@ pub struct ModelArgs {
     /// The initial state of a .tts system, as in '0|0' for one thread [default: 0/0, any number]
     #[arg(long, value_name = "STATE")]
     pub initial: Option<String>,
+    #[command(flatten)]
+    pub program: ProgramArgs,
 }
 
 impl ModelArgs {
@@ -121,7 +127,7 @@ impl ModelArgs {
         if self.is_standard_input() { "<stdin>".into() } else { self.path.display().to_string() }
     }
 
-    pub fn draft(&self) -> Result<Draft, ReadError> {
+    pub fn draft(&self) -> Result<Draft, Failure> {
         let format = self.format.map(|format| match format {
             Format::Pnml => stampede::Format::Pnml,
             Format::Tapn => stampede::Format::Tapaal,
@@ -132,6 +138,7 @@ impl ModelArgs {
             Format::Spec => stampede::Format::Spec,
             Format::Tts => stampede::Format::Tts,
             Format::Bvas => stampede::Format::Bvas,
+            Format::Bp => stampede::Format::BooleanProgram,
         });
         let reader = format.into_iter().fold(Reader::new(), Reader::format);
         let reader =
@@ -140,14 +147,16 @@ impl ModelArgs {
             .constant
             .iter()
             .fold(reader, |reader, (name, value)| reader.constant(name, *value));
-        match self.is_standard_input() {
+        let draft = match self.is_standard_input() {
             true => reader.read_draft(io::stdin().lock(), &self.name()),
             false => reader.open_draft(&self.path),
-        }
+        }?;
+        let suits = self.program.suit(draft.format() == stampede::Format::BooleanProgram);
+        suits.map(|()| draft).map_err(|reason| Failure::Refused { file: self.name(), reason })
     }
 
     /// The model, and the texts of its warnings, which have been shown.
-    pub fn read(&self) -> Result<(NetFile, Vec<String>), ReadError> {
+    pub fn read(&self) -> Result<(NetFile, Vec<String>), Failure> {
         let file = self.draft()?.finish()?;
         let warnings = output::warn(file.warnings());
         Ok((file, warnings))

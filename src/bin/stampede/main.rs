@@ -5,6 +5,7 @@ mod commands;
 mod derivation;
 mod failure;
 mod output;
+mod program;
 mod progress;
 mod run;
 mod supervisor;

@@ -2,15 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::ops::Range;
 
 use serde::ser::{SerializeMap, SerializeStruct};
 use serde::{Serialize, Serializer};
 use stampede::{NetFile, PlaceId, Pump, Trace, TransitionId};
 use stampede_engine::system::{System, Witness};
+use stampede_frontends::boolean::trace::NamedRun;
 
-use crate::commands;
 use crate::derivation::Derivation;
 use crate::output::{grouped, printable};
+use crate::{commands, program};
 
 /// A list in a text report shows this many steps. The JSON has them all.
 const STEPS_LISTED: usize = 60;
@@ -46,6 +48,7 @@ pub struct Run<'a> {
 pub enum Evidence<'a> {
     Run(Run<'a>),
     Derivation(Derivation<'a>),
+    Program(&'a NamedRun),
 }
 
 impl Evidence<'_> {
@@ -54,6 +57,7 @@ impl Evidence<'_> {
         match self {
             Self::Run(run) => run.write(out, most),
             Self::Derivation(derivation) => write!(out, "{derivation}"),
+            Self::Program(run) => program::write_run(run, out, most),
         }
     }
 }
@@ -120,27 +124,45 @@ impl<'a> Run<'a> {
 
     /// One line a step. Of more than `most` steps, the middle is left out.
     pub fn write(self, out: &mut fmt::Formatter<'_>, most: usize) -> fmt::Result {
-        let (count, digits) = (self.steps.len(), self.steps.len().to_string().len());
-        let left_out = most / 2..if count > most { count - most / 2 } else { 0 };
+        let (count, left_out) = (self.steps.len(), left_out(self.steps.len(), most));
         let name = |index: usize| transition_text(self.model, self.steps[index]);
         let shown = (0..count).filter(|index| !left_out.contains(index));
         let width = shown.map(|index| name(index).chars().count()).max().unwrap_or(0).min(40);
         if let Some(start) = self.start() {
             writeln!(out, "  from {}", marking_text(&start))?;
         }
-        for (index, changes) in self.changes().enumerate() {
-            if !left_out.contains(&index) {
-                writeln!(out, "  {:digits$}. {:width$}  {changes}", index + 1, name(index))?;
-            } else if index == left_out.start {
-                writeln!(
-                    out,
-                    "  ... {} more steps, which --trace and --json give",
-                    grouped(left_out.len() as u64)
-                )?;
-            }
-        }
-        Ok(())
+        let lines = self
+            .changes()
+            .enumerate()
+            .map(|(index, changes)| move || format!("{:width$}  {changes}", name(index)));
+        write_steps(out, count, most, lines)
     }
+}
+
+fn left_out(count: usize, most: usize) -> Range<usize> {
+    most / 2..if count > most { count - most / 2 } else { 0 }
+}
+
+/// Numbers the lines, and makes only those that are shown.
+pub fn write_steps(
+    out: &mut fmt::Formatter<'_>,
+    count: usize,
+    most: usize,
+    lines: impl Iterator<Item = impl FnOnce() -> String>,
+) -> fmt::Result {
+    let (digits, left_out) = (count.to_string().len(), left_out(count, most));
+    for (index, line) in lines.enumerate() {
+        if !left_out.contains(&index) {
+            writeln!(out, "  {:digits$}. {}", index + 1, line().trim_end())?;
+        } else if index == left_out.start {
+            writeln!(
+                out,
+                "  ... {} more steps, which --trace and --json give",
+                grouped(left_out.len() as u64)
+            )?;
+        }
+    }
+    Ok(())
 }
 
 /// Its keys stand among those of a report or a trace file.

@@ -81,6 +81,11 @@ impl Job<'_> {
         self.search().time_limit(self.supervisor.time_left().map_or(time, |left| left.min(time)))
     }
 
+    /// The time that is left, if there is a limit.
+    pub fn time_left(&self) -> Option<Duration> {
+        self.supervisor.time_left()
+    }
+
     pub fn refused(&self, reason: impl Into<String>) -> Failure {
         Failure::Refused { file: self.file.clone(), reason: reason.into() }
     }
@@ -142,7 +147,7 @@ impl Supervisor {
         let ((sender, events), this) = (mpsc::channel(), self.clone());
         // A send fails only when the job has been abandoned.
         let work = move || {
-            let result = model.read().map_err(Failure::from).and_then(|(file, warnings)| {
+            let result = model.read().and_then(|(file, warnings)| {
                 this.warnings.get_or_init(|| warnings);
                 let _ = sender.send(Event::Read);
                 job(&Job {

@@ -5,25 +5,26 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use serde::Serialize;
-use stampede_frontends::trace;
+use stampede_frontends::{boolean, trace};
 
 use crate::failure::Failure;
 use crate::output::{self, Style};
+use crate::run::Evidence;
 
 #[derive(Serialize)]
-struct TraceFile<'a, T> {
+struct TraceFile<'a> {
     format: &'static str,
     version: u32,
     property: &'a str,
     formula: &'a str,
     #[serde(flatten)]
-    trace: T,
+    trace: &'a Evidence<'a>,
 }
 
 /// `found` is a property's name, its formula, and the trace that decides it.
 pub fn save(
     path: &Path,
-    found: Option<(&str, &str, impl Serialize)>,
+    found: Option<(&str, &str, &Evidence<'_>)>,
     style: Style,
 ) -> Result<(), Failure> {
     let Some((property, formula, trace)) = found else {
@@ -32,12 +33,13 @@ pub fn save(
         }
         return Ok(());
     };
+    let (format, version) = match trace {
+        Evidence::Program(_) => (boolean::trace::FORMAT, boolean::trace::VERSION),
+        _ => (trace::FORMAT, trace::VERSION),
+    };
     let write = || -> io::Result<()> {
         let mut out = BufWriter::new(File::create(path)?);
-        serde_json::to_writer(
-            &mut out,
-            &TraceFile { format: trace::FORMAT, version: trace::VERSION, property, formula, trace },
-        )?;
+        serde_json::to_writer(&mut out, &TraceFile { format, version, property, formula, trace })?;
         writeln!(out)?;
         out.flush()
     };

@@ -3,6 +3,8 @@
 use std::fmt;
 
 use serde::Serialize;
+use stampede::Format;
+use stampede_engine::program::{Action, Program};
 use stampede_frontends::counters::Counters;
 
 use super::LABELS;
@@ -57,29 +59,96 @@ struct SystemReport {
 
 impl fmt::Display for SystemReport {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(out, "{:LABELS$} {}", "format", self.format)?;
         let counts = [
             ("places", self.places),
             ("transitions", self.transitions),
             ("with transfers", self.transfers),
             ("targets", self.targets),
         ];
-        counts.iter().try_for_each(|&(label, count)| {
-            writeln!(out, "{label:LABELS$} {}", grouped(count as u64))
-        })?;
         let facts = [
             ("parametric", self.parametric),
             ("monotone", self.monotone),
             ("branching", self.branching),
         ];
-        facts.iter().try_for_each(|&(label, holds)| {
-            writeln!(out, "{label:LABELS$} {}", if holds { "yes" } else { "no" })
-        })
+        write_facts(out, self.format, &counts, &facts)
     }
+}
+
+#[derive(Serialize)]
+struct ProgramReport {
+    format: &'static str,
+    shared_variables: usize,
+    /// Of the procedure that has the most.
+    local_variables: usize,
+    procedures: usize,
+    statements: usize,
+    labels: usize,
+    assertions: usize,
+    starts_threads: bool,
+    broadcasts: bool,
+    warnings: Vec<String>,
+}
+
+impl ProgramReport {
+    fn of(program: &Program, warnings: Vec<String>) -> Self {
+        Self {
+            format: Format::BooleanProgram.name(),
+            shared_variables: program.shared.len(),
+            local_variables: program.procedures.iter().map(|it| it.locals.len()).max().unwrap_or(0),
+            procedures: program.procedures.len(),
+            statements: program.statements.len(),
+            labels: program.labels.len(),
+            assertions: program
+                .statements
+                .iter()
+                .filter(|it| matches!(it.action, Action::Assert(_)))
+                .count(),
+            starts_threads: program.has_spawn(),
+            broadcasts: program.has_broadcast(),
+            warnings,
+        }
+    }
+}
+
+impl fmt::Display for ProgramReport {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let counts = [
+            ("shared variables", self.shared_variables),
+            ("most local variables", self.local_variables),
+            ("procedures", self.procedures),
+            ("statements", self.statements),
+            ("labels", self.labels),
+            ("assertions", self.assertions),
+        ];
+        write_facts(
+            out,
+            self.format,
+            &counts,
+            &[("starts threads", self.starts_threads), ("broadcasts", self.broadcasts)],
+        )
+    }
+}
+
+fn write_facts(
+    out: &mut fmt::Formatter<'_>,
+    format: &str,
+    counts: &[(&str, usize)],
+    facts: &[(&str, bool)],
+) -> fmt::Result {
+    writeln!(out, "{:LABELS$} {format}", "format")?;
+    counts.iter().try_for_each(|&(label, count)| {
+        writeln!(out, "{label:LABELS$} {}", grouped(count as u64))
+    })?;
+    facts.iter().try_for_each(|&(label, holds)| {
+        writeln!(out, "{label:LABELS$} {}", if holds { "yes" } else { "no" })
+    })
 }
 
 pub fn run(model: &ModelArgs, style: Style) -> Result<Status, Failure> {
     let (file, warnings) = model.read()?;
+    if let Some(own) = file.program() {
+        return style.print(&ProgramReport::of(&own.program, warnings)).map(|()| Status::Answered);
+    }
     if let Some(Counters { system, branching, target, .. }) = super::beyond_nets(&file) {
         let (format, places, transitions) =
             (file.format().name(), file.net().places().len(), file.net().transitions().len());

@@ -1,33 +1,37 @@
 //! `stampede check`
 
+mod program;
 mod report;
 
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use clap::Args;
 use stampede::{Answer, NetFile, Property, Stop, Verdict};
+use stampede_engine::program::{Bounds, Cutoff};
 use stampede_frontends::counters::Counters;
 use stampede_frontends::property::{self, Names, Query};
 
+use self::program::Request;
 use self::report::Report;
 use crate::args::{ModelArgs, SearchArgs};
 use crate::failure::Failure;
 use crate::output::{self, Style};
-use crate::run::Run;
+use crate::program::only_for_programs;
 use crate::supervisor::{Job, Outcome, Supervisor};
 use crate::{Status, trace_file};
 
 /// Whether a premise ever holds is looked into for as long as the check took, but at least this.
 const VACUITY_TIME: Duration = Duration::from_secs(1);
+const NO_DEADLOCK: &str = "never deadlock";
 
 #[derive(Debug, Args)]
 pub struct CheckArgs {
     #[command(flatten)]
     model: ModelArgs,
-    /// A property, as in 'always (a + b <= 1)'; may be repeated [default: never deadlock]
+    /// A property, as in 'always (a + b <= 1)'; may be repeated [default: the model's own]
     #[arg(short, long = "property", value_name = "PROPERTY", allow_hyphen_values = true)]
     property: Vec<String>,
     /// A file of properties: one a line, a LoLA task, the contest's XML, or a .tapn with queries
@@ -39,6 +43,9 @@ pub struct CheckArgs {
     /// Save the first trace, for `replay`
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
+    /// Also find the fewest threads that reach every thread state
+    #[arg(long, help_heading = "Boolean programs")]
+    cutoff: bool,
     #[command(flatten)]
     search: SearchArgs,
 }
@@ -55,6 +62,9 @@ struct Row {
 struct Findings {
     model: Option<Arc<NetFile>>,
     rows: Vec<Row>,
+    program_rows: Vec<program::Row>,
+    bounds: Bounds,
+    cutoff: Option<Cutoff>,
     /// Why the check broke off. The answers that came before still stand.
     error: Option<String>,
     wants_shortest: bool,
@@ -65,35 +75,39 @@ fn lock(findings: &Mutex<Findings>) -> MutexGuard<'_, Findings> {
 }
 
 pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
-    let CheckArgs { model, property: mut texts, properties: files, shortest, trace, search } = args;
+    let CheckArgs {
+        model,
+        property: mut texts,
+        properties: files,
+        shortest,
+        trace,
+        cutoff,
+        search,
+    } = args;
     let is_default = texts.is_empty() && files.is_empty();
-    if is_default {
-        texts.push("never deadlock".to_owned());
-    }
     let (supervisor, findings) =
         (Supervisor::start(search)?, Arc::new(Mutex::new(Findings::default())));
-    let (shared, asked) = (Arc::clone(&findings), texts.clone());
+    let (shared, asked, options) = (Arc::clone(&findings), texts.clone(), model.program.clone());
     let outcome = supervisor.run(model, move |job| {
+        let own = if is_default { own_properties(&job.model) } else { Vec::new() };
         let names = Names::in_file(&job.model);
-        let mut queries: Vec<_> = asked
-            .iter()
-            .map(|it| property::parse_query(&names, it, "-p"))
-            .collect::<Result<_, _>>()?;
-        if let Some(Counters { system, target, .. }) =
-            job.model.counters().filter(|it| is_default && !it.target.is_empty())
-        {
-            let text = format!(
-                "target: never ({})",
-                property::zones_text(job.model.net(), system, target)
-            );
-            queries.insert(0, property::parse_query(&names, &text, "target")?);
-        }
+        let queries = own.iter().chain(&asked).map(|it| property::parse_query(&names, it, "-p"));
+        let mut queries: Vec<_> = queries.collect::<Result<_, _>>()?;
         for file in &files {
             queries.extend(property::read_queries(&names, file)?);
         }
         drop(names);
-        check(job, queries, shortest, &shared)
+        match job.model.program() {
+            Some(own) => {
+                program::check(job, own, Request { queries, options, shortest, cutoff }, &shared)
+            }
+            None if cutoff => Err(job.refused(only_for_programs("--cutoff"))),
+            None => check(job, queries, shortest, &shared),
+        }
     })?;
+    if is_default {
+        texts.push(NO_DEADLOCK.to_owned());
+    }
     let stopped = match outcome {
         Outcome::Returned(stopped) => stopped,
         Outcome::Abandoned(stop, _) => Some(stop),
@@ -101,7 +115,7 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
     let findings = lock(&findings);
     let report = Report::new(&findings, &texts, stopped, &supervisor);
     // A verdict is worth showing even if its trace cannot be saved. In JSON the error stands alone.
-    let saved = trace.map_or(Ok(()), |path| save_first_trace(&findings, &path, style));
+    let saved = trace.map_or(Ok(()), |path| trace_file::save(&path, report.first_trace(), style));
     if saved.is_ok() || style == Style::Text {
         style.print(&report)?;
     }
@@ -109,6 +123,16 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
         output::note(&format!("error: {error}"));
     }
     saved.map(|()| report.status())
+}
+
+/// What is checked if nothing is asked. A program's assertions have no text.
+fn own_properties(model: &NetFile) -> Vec<String> {
+    let target = model.counters().filter(|it| !it.target.is_empty()).map(
+        |Counters { system, target, .. }| {
+            format!("target: never ({})", property::zones_text(model.net(), system, target))
+        },
+    );
+    target.into_iter().chain(model.program().is_none().then(|| NO_DEADLOCK.to_owned())).collect()
 }
 
 fn check(
@@ -124,8 +148,8 @@ fn check(
     *lock(findings) = Findings {
         model: Some(Arc::clone(&job.model)),
         rows: queries.into_iter().map(row).collect(),
-        error: None,
         wants_shortest: shortest,
+        ..Findings::default()
     };
     let record = |index: usize, answer: &Answer| {
         lock(findings).rows[rows[index]].answer = answer.clone();
@@ -166,11 +190,4 @@ fn check(
         }
     }
     Ok(check.stopped())
-}
-
-fn save_first_trace(findings: &Findings, path: &Path, style: Style) -> Result<(), Failure> {
-    let first = findings.rows.iter().find_map(|Row { query, answer, .. }| {
-        Some((&*query.name, &*query.formula, Run::of(findings.model.as_ref()?, answer.trace()?)))
-    });
-    trace_file::save(path, first, style)
 }

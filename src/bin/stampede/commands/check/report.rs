@@ -4,12 +4,16 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 use stampede::{Answer, NetFile, Stop, Technique, Verdict};
+use stampede_engine::cover::Doubt;
+use stampede_engine::program::{Bounds, Count, Counterexample};
+use stampede_frontends::boolean::trace::NamedRun;
 use stampede_frontends::property::Kind;
 
-use super::{Findings, Row};
+use super::{Findings, NO_DEADLOCK, Row, program};
 use crate::Status;
 use crate::output::{grouped, printable};
-use crate::run::{NamedPump, Run, STEPS_SHOWN};
+use crate::program::{CutoffReport, reason, threads_text, too_deep};
+use crate::run::{Evidence, NamedPump, Run, STEPS_SHOWN};
 use crate::supervisor::{Supervisor, stop_key};
 
 #[derive(Serialize)]
@@ -22,6 +26,8 @@ pub struct Report<'a> {
     warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<&'a str>,
+    #[serde(flatten)]
+    cutoff: Option<CutoffReport>,
     #[serde(skip)]
     is_answered: bool,
 }
@@ -43,6 +49,56 @@ struct Entry<'a> {
     /// Why the verdict is unknown.
     reason: Option<String>,
     warnings: Vec<String>,
+    #[serde(flatten)]
+    threads: Option<Threads>,
+}
+
+/// What the result for a program has besides.
+#[derive(Serialize)]
+struct Threads {
+    /// The most that are alive at once in the trace.
+    threads: Option<u32>,
+    fewest_threads: bool,
+    /// With at most so many there is no trace.
+    #[serde(serialize_with = "count_key")]
+    searched_threads: Option<Count>,
+    states: u64,
+}
+
+fn count_key<S: Serializer>(count: &Option<Count>, serializer: S) -> Result<S::Ok, S::Error> {
+    match count {
+        Some(Count::Fixed(count)) => serializer.serialize_u32(*count),
+        Some(Count::Unbounded) => serializer.serialize_str("unbounded"),
+        None => serializer.serialize_none(),
+    }
+}
+
+/// It goes on from the technique, or from the reason why there is no verdict.
+impl fmt::Display for Threads {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.threads, self.searched_threads) {
+            (Some(threads), _) => write!(
+                out,
+                ", with {}{}",
+                threads_text(threads),
+                if self.fewest_threads { " (the fewest)" } else { "" }
+            ),
+            (_, Some(Count::Fixed(threads))) => {
+                write!(out, ", for at most {}", threads_text(threads))
+            }
+            (_, Some(Count::Unbounded)) => write!(out, ", for any number of threads"),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn kind_key(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Safety => "safety",
+        Kind::Deadlock => "deadlock",
+        Kind::Bound => "bound",
+        Kind::Temporal => "temporal",
+    }
 }
 
 fn verdict_name(verdict: Verdict) -> &'static str {
@@ -60,7 +116,9 @@ fn verdict_key<S: Serializer>(verdict: &Verdict, serializer: S) -> Result<S::Ok,
 #[derive(Serialize)]
 struct NamedTrace<'a> {
     #[serde(flatten)]
-    run: Run<'a>,
+    run: Evidence<'a>,
+    #[serde(skip)]
+    steps: usize,
     loop_from: Option<usize>,
     shortest: bool,
 }
@@ -75,21 +133,30 @@ impl<'a> Report<'a> {
     ) -> Self {
         let reason = stopped.map(|stop| supervisor.reason(stop)).or(findings.error.clone());
         let unread = |text: &'a String| {
-            let kind = if text == "never deadlock" { "deadlock" } else { "safety" };
+            let kind = if text == NO_DEADLOCK { "deadlock" } else { "safety" };
             Entry { property: text, kind, reason: reason.clone(), ..Entry::default() }
         };
         let mut results: Vec<_> = match &findings.model {
             Some(model) => {
-                findings.rows.iter().map(|row| Entry::of(row, model, reason.as_deref())).collect()
+                let of_program = findings.program_rows.iter().map(|row| {
+                    Entry::of_program(row, findings.bounds, reason.as_deref(), supervisor)
+                });
+                findings
+                    .rows
+                    .iter()
+                    .map(|row| Entry::of(row, model, reason.as_deref()))
+                    .chain(of_program)
+                    .collect()
             }
             None => texts.iter().map(unread).collect(),
         };
-        let is_answered =
-            findings.model.is_some() && results.iter().all(|it| it.verdict != Verdict::Unknown);
+        let is_answered = findings.model.is_some()
+            && results.iter().all(|it| it.verdict != Verdict::Unknown)
+            && findings.cutoff.is_none_or(|it| it.doubt.is_none());
         let mut complete = is_answered;
         for entry in results.iter_mut().filter(|_| findings.wants_shortest) {
             if entry.trace.as_ref().is_some_and(|trace| !trace.shortest) {
-                let reason = reason.as_deref().unwrap_or_default();
+                let reason = reason.as_deref().unwrap_or("the search for it did not finish");
                 entry.warnings.push(format!("there may be a shorter trace: {reason}"));
                 complete = false;
             }
@@ -103,8 +170,14 @@ impl<'a> Report<'a> {
             workers: supervisor.workers,
             warnings: supervisor.warnings(),
             error: findings.error.as_deref(),
+            cutoff: findings.cutoff.map(|it| CutoffReport::new(it, findings.bounds, supervisor)),
             is_answered,
         }
+    }
+
+    /// With the name and the formula of its property.
+    pub(super) fn first_trace(&self) -> Option<(&str, &str, &Evidence<'a>)> {
+        self.results.iter().find_map(|it| Some((it.property, it.formula?, &it.trace.as_ref()?.run)))
     }
 
     pub(super) fn status(&self) -> Status {
@@ -137,16 +210,12 @@ impl<'a> Entry<'a> {
         Self {
             property: &query.name,
             formula: Some(&query.formula),
-            kind: match query.kind {
-                Kind::Safety => "safety",
-                Kind::Deadlock => "deadlock",
-                Kind::Bound => "bound",
-                Kind::Temporal => "temporal",
-            },
+            kind: kind_key(query.kind),
             verdict: answer.verdict(),
             value: answer.value(),
             trace: answer.trace().map(|trace| NamedTrace {
-                run: Run::of(model, trace),
+                run: Evidence::Run(Run::of(model, trace)),
+                steps: trace.steps().len(),
                 loop_from: None,
                 shortest: trace.is_shortest(),
             }),
@@ -161,6 +230,52 @@ impl<'a> Entry<'a> {
                 .chain(query.is_about_start.then(|| start.to_owned()))
                 .chain(query.warnings.clone())
                 .collect(),
+            threads: None,
+        }
+    }
+
+    fn of_program(
+        row: &'a program::Row,
+        bounds: Bounds,
+        stop_reason: Option<&str>,
+        supervisor: &Supervisor,
+    ) -> Self {
+        let (found, searched) = (row.counterexample(), row.searched());
+        let reason = match (&row.goal, row.doubt()) {
+            (Err(reason), _) => Some((*reason).to_owned()),
+            (_, Some(Doubt::Spurious)) if row.check.as_ref().is_some_and(|it| it.is_too_deep) => {
+                Some(too_deep(bounds))
+            }
+            (_, Some(doubt @ Doubt::Stopped(_)))
+                if row.check.as_ref().is_some_and(|it| it.is_too_deep) =>
+            {
+                Some(format!("{}, and {}", too_deep(bounds), reason(doubt, bounds, supervisor)))
+            }
+            (_, Some(doubt)) => Some(reason(doubt, bounds, supervisor)),
+            _ => stop_reason.filter(|_| row.check.is_none()).map(str::to_owned),
+        };
+        let trace = |(run, found): (&'a NamedRun, &Counterexample)| NamedTrace {
+            run: Evidence::Program(run),
+            steps: run.steps.len(),
+            loop_from: None,
+            shortest: found.is_shortest,
+        };
+        Self {
+            property: &row.name,
+            formula: Some(&row.formula),
+            kind: kind_key(row.kind),
+            verdict: row.verdict(),
+            trace: row.run.as_ref().zip(found).map(trace),
+            technique: row.technique().map(Technique::name),
+            reason,
+            warnings: row.warnings.clone(),
+            threads: Some(Threads {
+                threads: found.map(|it| it.threads),
+                fewest_threads: found.is_some_and(|it| it.has_fewest_threads),
+                searched_threads: searched,
+                states: row.check.as_ref().map_or(0, |it| it.states),
+            }),
+            ..Self::default()
         }
     }
 }
@@ -192,26 +307,32 @@ impl fmt::Display for Entry<'_> {
         self.warnings
             .iter()
             .try_for_each(|warning| writeln!(out, "  warning: {}", printable(warning)))?;
+        let threads = self.threads.as_ref().map(ToString::to_string).unwrap_or_default();
         match (self.technique, &self.trace, &self.pump) {
-            (Some(technique), Some(NamedTrace { run, shortest, .. }), _) => {
-                let count = run.steps.len() as u64;
+            (Some(technique), Some(NamedTrace { run, steps, shortest, .. }), _) => {
+                let count = *steps as u64;
                 let steps = format!("{} step{}", grouped(count), if count == 1 { "" } else { "s" });
                 writeln!(
                     out,
-                    "  by {technique}, in {steps}{}",
+                    "  by {technique}{threads}, in {steps}{}",
                     if *shortest { ", the fewest" } else { "" }
                 )?;
                 run.write(out, STEPS_SHOWN)
             }
             (Some(technique), _, Some(pump)) => write!(out, "  by {technique}. {pump}"),
-            (Some(technique), ..) => writeln!(out, "  by {technique}"),
+            (Some(technique), ..) => writeln!(out, "  by {technique}{threads}"),
             (None, ..) => {
                 let sides = [("at least", self.at_least), ("at most", self.at_most)];
                 let sides: String = sides
                     .iter()
                     .filter_map(|(side, it)| Some(format!("; {side} {}", (*it)?)))
                     .collect();
-                writeln!(out, "  {}{sides}", self.reason.as_deref().unwrap_or_default())
+                let searched = if threads.is_empty() {
+                    threads
+                } else {
+                    format!("; there is no trace{}", &threads[1..])
+                };
+                writeln!(out, "  {}{sides}{searched}", self.reason.as_deref().unwrap_or_default())
             }
         }
     }
@@ -220,6 +341,7 @@ impl fmt::Display for Entry<'_> {
 impl fmt::Display for Report<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.results.iter().try_for_each(|entry| write!(out, "{entry}"))?;
+        self.cutoff.iter().try_for_each(|cutoff| writeln!(out, "cutoff    {cutoff}"))?;
         let [holds, violated, unknown] =
             [Verdict::Holds, Verdict::Violated, Verdict::Unknown].map(|it| self.count(it));
         let partial = self

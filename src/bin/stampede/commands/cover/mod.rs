@@ -84,7 +84,10 @@ pub fn run(
     style: Style,
 ) -> Result<Status, Failure> {
     let supervisor = Supervisor::start(search)?;
-    let outcome = supervisor.run(model, move |job| answer(&question, job))?;
+    let outcome = supervisor.run(model, move |job| match job.model.program() {
+    Some(_) => Err(job.refused("`stampede check` decides a Boolean program for any number of threads, as in -p 'never (LABEL >= 2)'")),
+    None => answer(&question, job),
+})?;
     let report = match &outcome {
         Outcome::Returned(answers) => Report::of(answers, &supervisor),
         Outcome::Abandoned(stop, _) => Report::unknown(Doubt::Stopped(*stop), true, &supervisor),

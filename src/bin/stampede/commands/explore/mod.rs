@@ -4,21 +4,24 @@ mod graph;
 
 use std::fmt;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use bytesize::ByteSize;
 use clap::Args;
 use serde::Serialize;
 use stampede::{Exploration, NetFile, Stop};
+use stampede_engine::cover::Doubt;
+use stampede_engine::program::Bounds;
 use stampede_engine::system::Exact;
 
 use self::graph::GraphFile;
 use super::LABELS;
-use crate::Status;
 use crate::args::{ModelArgs, SearchArgs};
 use crate::failure::Failure;
 use crate::output::{self, Style, grouped};
 use crate::run::NamedPump;
-use crate::supervisor::{Outcome, Supervisor, stop_key};
+use crate::supervisor::{Job, Outcome, Supervisor, stop_key};
+use crate::{Status, program};
 
 const ENDLESS_START: &str =
     "there is no end to the initial markings; `stampede cover` decides such a model";
@@ -59,32 +62,55 @@ struct Report<'a> {
     reason: Option<String>,
 }
 
+struct Counted {
+    model: Arc<NetFile>,
+    found: Exploration,
+    graph: Option<String>,
+    /// Why a program may have more states.
+    doubt: Option<Doubt>,
+}
+
+/// `None` if there is no end to the initial markings.
+fn count(
+    job: &Job<'_>,
+    fingerprints: bool,
+    graph: Option<GraphFile>,
+    bounds: Bounds,
+) -> Result<Option<Counted>, Failure> {
+    let (search, system) = (job.search().fingerprints(fingerprints), job.system("explore")?);
+    if graph.is_some() && (system.is_some() || job.model.program().is_some()) {
+        return Err(job.refused("only the graph of a net is written, and this model is a program, or has transfers or no fixed start"));
+    }
+    // The graph comes first, so that a huge one is refused before it is counted.
+    let graph = graph.map(|graph| graph.text(job)).transpose()?.flatten();
+    let found = match (job.model.program(), system.map(Exact::new)) {
+        (Some(own), _) => search.explore_program(&own.program, bounds),
+        (_, None) => search.explore(job.model.net()).map(|found| (found, None)),
+        (_, Some(None)) => return Ok(None),
+        (_, Some(Some(exact))) => search.explore(&exact).map(|found| {
+            let doubt = (found.is_complete() && exact.is_cut()).then_some(Doubt::TooManyChoices);
+            (found, doubt)
+        }),
+    };
+    match found.map_err(|error| job.failed(error))? {
+        (_, Some(Doubt::TooManyChoices)) => Err(job.refused(match system {
+            Some(_) => "a counter leaves 32 bits, or there are over 65,536 ways to start or to take one step",
+            None => program::TOO_MANY_CHOICES,
+        })),
+        (found, doubt) => Ok(Some(Counted { model: job.model.clone(), found, graph, doubt })),
+    }
+}
+
 pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
     let ExploreArgs { model, fingerprints, graph, search } = args;
     let (graph, supervisor) = (graph.map(GraphFile::new).transpose()?, Supervisor::start(search)?);
-    let wanted = graph.clone();
-    let outcome = supervisor.run(model, move |job| {
-                let (search, system) = (job.search().fingerprints(fingerprints), job.system("explore")?);
-        if system.is_some() && wanted.is_some() {
-            return Err(job.refused("only the graph of a net is written, and this model has transfers or no fixed start"));
-        }
-        // The graph comes first, so that a huge one is refused before it is counted.
-        let text = wanted.map(|graph| graph.text(job)).transpose()?.flatten();
-        let found = match system.map(Exact::new) {
-            None => search.explore(job.model.net()),
-            Some(None) => return Ok(None),
-            Some(Some(exact)) => match search.explore(&exact) {
-                Ok(found) if found.is_complete() && exact.is_cut() => {
-                    return Err(job.refused("a counter leaves 32 bits, or there are over 65,536 ways to start or to take one step"));
-                }
-                found => found,
-            },
-        };
-        Ok(Some((job.model.clone(), found.map_err(|error| job.failed(error))?, text)))
-    })?;
+    let (wanted, bounds) = (graph.clone(), model.program.bounds());
+    let outcome = supervisor.run(model, move |job| count(job, fingerprints, wanted, bounds))?;
     let mut is_written = true;
     match (&graph, &outcome) {
-        (Some(graph), Outcome::Returned(Some((_, found, Some(text))))) if found.is_complete() => {
+        (Some(graph), Outcome::Returned(Some(Counted { found, graph: Some(text), .. })))
+            if found.is_complete() =>
+        {
             output::write_file(&graph.path, text)?;
         }
         (Some(graph), _) => {
@@ -97,7 +123,12 @@ pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
         (None, _) => {}
     }
     let (counts, stopped) = match &outcome {
-        Outcome::Returned(Some((model, found, _))) => (Report::of(model, found), found.stopped()),
+        Outcome::Returned(Some(Counted { model, found, doubt, .. })) => {
+            let reason = doubt.map(|doubt| program::reason(doubt, bounds, &supervisor));
+            let stop = doubt
+                .map(|doubt| if let Doubt::Stopped(stop) = doubt { stop } else { Stop::Unbounded });
+            (Report { reason, ..Report::of(model, found) }, stop.or(found.stopped()))
+        }
         Outcome::Returned(None) => (
             Report { reason: Some(ENDLESS_START.to_owned()), ..Report::default() },
             Some(Stop::Unbounded),

@@ -71,7 +71,7 @@ pub fn take(
     job: &Job<'_>,
     sheet: &Sheet,
 ) -> Result<Option<Stop>, Failure> {
-    if job.system("examine")?.is_some() {
+    if job.system("examine")?.is_some() || job.model.program().is_some() {
         return Err(job.refused("the contest's examinations are about nets"));
     }
     match examination {

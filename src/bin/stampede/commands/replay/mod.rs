@@ -1,6 +1,7 @@
 //! `stampede replay`
 
 mod follow;
+mod program;
 
 use std::fmt;
 use std::path::PathBuf;
@@ -8,14 +9,15 @@ use std::path::PathBuf;
 use clap::Args;
 use serde::Serialize;
 use stampede_frontends::counters::Counters;
-use stampede_frontends::trace;
+use stampede_frontends::{boolean, trace};
 
-use self::follow::Follower;
+use self::follow::{Follower, Rejection};
 use crate::Status;
 use crate::args::ModelArgs;
 use crate::derivation::Derivation;
 use crate::failure::Failure;
 use crate::output::{Style, printable};
+use crate::program::{ASSERTIONS, threads_text};
 use crate::run::{Evidence, Run};
 
 #[derive(Debug, Args)]
@@ -36,15 +38,33 @@ struct Report<'a> {
     /// The steps up to the one that fails.
     #[serde(flatten)]
     evidence: Evidence<'a>,
+    /// In a program's run, the most that are alive at once.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    threads: Option<u32>,
     warnings: Vec<String>,
 }
 
 pub fn run(args: &ReplayArgs, style: Style) -> Result<Status, Failure> {
-    let ((model, warnings), trace) = (args.model.read()?, trace::read_file(&args.trace)?);
+    let (model, warnings) = args.model.read()?;
+    if let Some(own) = model.program() {
+        let saved = boolean::trace::read_file(&args.trace)?;
+        let (run, outcome) = program::follow(&model, own, &saved, &args.model.program);
+        let threads = outcome.as_ref().ok().copied();
+        return Report {
+            threads,
+            ..Report::new(
+                outcome.err(),
+                saved.formula.as_deref(),
+                Evidence::Program(&run),
+                warnings,
+            )
+        }
+        .print(style);
+    }
+    let trace = trace::read_file(&args.trace)?;
     let mut follower = Follower::new(&model, &trace);
     let rejection = follower.follow().err();
-    let failed_step = rejection.as_ref().and_then(|it| it.step);
-    let good = failed_step.map_or(usize::MAX, |step| step - 1);
+    let good = rejection.as_ref().and_then(|it| it.step).map_or(usize::MAX, |step| step - 1);
     follower.steps.truncate(good);
     follower.inferences.truncate(good);
     let evidence = match model.counters() {
@@ -57,23 +77,42 @@ pub fn run(args: &ReplayArgs, style: Style) -> Result<Status, Failure> {
             witness: follower.witness.as_ref(),
         }),
     };
-    let (verdict, status) = if rejection.is_some() {
-        ("rejected", Status::Violated)
-    } else {
-        ("accepted", Status::Answered)
-    };
-    let (reason, formula) = (rejection.map(|it| it.reason), trace.formula.as_deref());
-    style.print(&Report { verdict, reason, failed_step, formula, evidence, warnings })?;
-    Ok(status)
+    Report::new(rejection, trace.formula.as_deref(), evidence, warnings).print(style)
+}
+
+impl<'a> Report<'a> {
+    fn new(
+        rejection: Option<Rejection>,
+        formula: Option<&'a str>,
+        evidence: Evidence<'a>,
+        warnings: Vec<String>,
+    ) -> Self {
+        let verdict = if rejection.is_some() { "rejected" } else { "accepted" };
+        let (failed_step, reason) = rejection.map_or((None, None), |it| (it.step, Some(it.reason)));
+        Self { verdict, reason, failed_step, formula, evidence, threads: None, warnings }
+    }
+
+    fn print(&self, style: Style) -> Result<Status, Failure> {
+        style
+            .print(self)
+            .map(|()| if self.reason.is_some() { Status::Violated } else { Status::Answered })
+    }
 }
 
 impl fmt::Display for Report<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.evidence.write(out, usize::MAX)?;
-        let noun = if let Evidence::Run(_) = self.evidence { "run" } else { "derivation" };
+        let noun = match (&self.evidence, self.threads) {
+            (Evidence::Derivation(_), _) => "derivation".to_owned(),
+            (_, Some(threads)) => format!("run of {}", threads_text(threads)),
+            _ => "run".to_owned(),
+        };
         let line = match (&self.reason, self.failed_step, self.formula) {
             (Some(reason), Some(step), _) => format!("rejected at step {step}: {reason}"),
             (Some(reason), None, _) => format!("rejected: {reason}"),
+            (None, _, Some(ASSERTIONS)) => {
+                format!("accepted: a real {noun}, in which an assertion fails")
+            }
             (None, _, Some(formula)) => format!("accepted: a real {noun}, which decides {formula}"),
             (None, _, None) => format!("accepted: a real {noun}"),
         };

@@ -1,0 +1,368 @@
+//! Decides whether a program reaches a goal.
+//!
+//! The search of 1, 2, 3, … threads finds most runs first, and with the fewest threads. It races the
+//! searches of coverability, which alone can prove something for every number.
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::time::Duration;
+
+use stampede_storage::Keep;
+
+use super::atlas::Atlas;
+use super::concretise::concretise;
+use super::fixed::{Fixed, Gaps};
+use super::plan::{Detail, Plan};
+use super::replay::Run;
+use super::unbounded::{Branch, Unbounded};
+use super::{Bounds, Count, Goal, Program};
+use crate::check::InvariantSearch;
+use crate::cover::eec::Eec;
+use crate::cover::forward::{Forward, Policy};
+use crate::cover::race::{Lap, Runner, lap, race};
+use crate::cover::sweep::Sweep;
+use crate::cover::{Doubt, Finding};
+use crate::search::Watch;
+use crate::{Search, SearchError, Technique};
+
+/// How long fewer threads are tried at least, once coverability has found a run.
+const SHRINKING_TIME: Duration = Duration::from_millis(300);
+
+/// A run that reaches the goal. It has been replayed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Counterexample {
+    /// Its statements and values.
+    pub run: Run,
+    /// The most that are alive at once.
+    pub threads: u32,
+    /// It is known that no run does with fewer.
+    pub has_fewest_threads: bool,
+    /// It is known that no run has fewer steps.
+    pub is_shortest: bool,
+}
+
+/// The result of [`Search::check_program`].
+#[derive(Clone, Debug)]
+pub struct ProgramCheck {
+    /// Whether the goal is reached.
+    pub finding: Finding<Counterexample>,
+    /// What gave the verdict.
+    pub technique: Option<Technique>,
+    /// The states that were stored, by all searches.
+    pub states: u64,
+    /// No run of at most so many threads reaches the goal.
+    pub safe_up_to: Option<Count>,
+    /// Some run recurses beyond the limit.
+    pub is_too_deep: bool,
+}
+
+struct Task<'a> {
+    atlas: Atlas<'a>,
+    bounds: Bounds,
+    /// What the fixed searches so far have left out, and what those of coverability have.
+    gaps: [Gaps; 2],
+    /// The most threads for which the search is complete and has no gap, or `u32::MAX` for any.
+    safe_up_to: AtomicU32,
+}
+
+enum Prover {
+    Fixed {
+        threads: u32,
+        last: Count,
+        search: Option<(InvariantSearch, Gaps)>,
+        earlier_states: u64,
+    },
+    KarpMiller(Option<Sweep>),
+    Eec(Eec),
+}
+
+impl Prover {
+    fn fixed(threads: u32, last: Count) -> Self {
+        Self::Fixed { threads, last, search: None, earlier_states: 0 }
+    }
+}
+
+impl Task<'_> {
+    fn unbounded(&self) -> Unbounded<'_> {
+        Unbounded {
+            atlas: &self.atlas,
+            copies: self.bounds.copies,
+            gaps: &self.gaps[1],
+            seeks_growth: false,
+        }
+    }
+
+    fn fixed<'a>(&'a self, threads: u32, gaps: &'a Gaps) -> Fixed<'a> {
+        Fixed { atlas: &self.atlas, threads, copies: self.bounds.copies, gaps }
+    }
+
+    /// What a search of coverability comes to.
+    fn settle(
+        &self,
+        lap: Lap<Branch>,
+        watch: &Watch<'_>,
+    ) -> Result<Lap<Counterexample>, SearchError> {
+        let (finding, technique) = match lap {
+            Some(Ok(ending)) => ending,
+            Some(Err(doubt)) => return Ok(Some(Err(doubt))),
+            None => return Ok(None),
+        };
+        let finding = match (finding, self.gaps[1].doubt()) {
+            (Finding::Coverable(branch), _) => {
+                let path =
+                    self.unbounded().path(&branch, &watch.slice(watch.workers, Duration::MAX))?;
+                let found = path.and_then(|path| concretise(&self.atlas, &path));
+                let found = found
+                    .filter(|it| Count::Fixed(it.1) <= self.bounds.threads)
+                    .ok_or(Doubt::Spurious);
+                found.map(|(run, threads)| {
+                    Finding::Coverable(Counterexample {
+                        run,
+                        threads,
+                        has_fewest_threads: false,
+                        is_shortest: false,
+                    })
+                })
+            }
+            (_, None) => {
+                self.safe_up_to.store(u32::MAX, Relaxed);
+                Ok(Finding::Uncoverable)
+            }
+            // No number of threads has a run within the depth, so only a fixed number can still do better.
+            (_, Some(Doubt::TooDeep))
+                if self.bounds.threads == Count::Unbounded
+                    && !self.atlas.plan.program.has_broadcast() =>
+            {
+                Ok(Finding::Unknown(Doubt::TooDeep))
+            }
+            (_, Some(doubt)) => Err(doubt),
+        };
+        Ok(Some(finding.map(|it| (it, technique))))
+    }
+
+    /// Searches `threads` threads. `Uncoverable` means that the search is complete, gaps or not.
+    fn search_fixed(
+        &self,
+        threads: u32,
+        search: &mut Option<(InvariantSearch, Gaps)>,
+        watch: &Watch<'_>,
+    ) -> Result<Option<Finding<Counterexample>>, SearchError> {
+        let (search, gaps) = match search {
+            Some(search) => search,
+            None => {
+                let gaps = Gaps::default();
+                match InvariantSearch::new(&self.fixed(threads, &gaps), watch) {
+                    Ok(new) => search.insert((new, gaps)),
+                    Err(error) => return Ok(Some(Finding::Unknown(error.into()))),
+                }
+            }
+        };
+        let model = self.fixed(threads, gaps);
+        let found = search.run(&model, |state| !model.is_goal(state), watch)?;
+        gaps.doubt().inspect(|&doubt| self.gaps[0].note(doubt));
+        Ok(found.map(|found| match (found.trace(), found.stopped()) {
+            (Some(trace), _) => {
+                match model.path(trace).and_then(|path| concretise(&self.atlas, &path)) {
+                    Some((run, threads)) => Finding::Coverable(Counterexample {
+                        run,
+                        threads,
+                        has_fewest_threads: false,
+                        is_shortest: false,
+                    }),
+                    None => Finding::Unknown(Doubt::Spurious),
+                }
+            }
+            (_, Some(stop)) => Finding::Unknown(Doubt::Stopped(stop)),
+            _ => Finding::Uncoverable,
+        }))
+    }
+}
+
+impl Runner<Task<'_>> for Prover {
+    type Proof = Counterexample;
+
+    fn resumes(&self) -> bool {
+        true
+    }
+
+    fn states(&self) -> u64 {
+        match self {
+            Self::Fixed { search, earlier_states, .. } => {
+                earlier_states + search.as_ref().map_or(0, |it| it.0.states())
+            }
+            Self::KarpMiller(sweep) => sweep.as_ref().map_or(0, Sweep::states),
+            Self::Eec(eec) => eec.states(),
+        }
+    }
+
+    fn run(
+        &mut self,
+        task: &Task<'_>,
+        watch: &Watch<'_>,
+    ) -> Result<Lap<Counterexample>, SearchError> {
+        let forward = |policy| Forward { dynamics: task.unbounded(), policy };
+        match self {
+            Self::Eec(eec) => task.settle(eec.run(forward, watch)?, watch),
+            Self::KarpMiller(sweep) => {
+                match sweep.take().map_or_else(|| Sweep::new(Keep::Greatest, 0, watch), Ok) {
+                    Ok(new) => task.settle(
+                        lap(
+                            sweep.insert(new).run(&forward(Policy::Accelerate), watch)?,
+                            Technique::KarpMiller,
+                        ),
+                        watch,
+                    ),
+                    Err(stop) => Ok(Some(Err(Doubt::Stopped(stop)))),
+                }
+            }
+            Self::Fixed { threads, last, search, earlier_states } => loop {
+                match task.search_fixed(*threads, search, watch)? {
+                    None => return Ok(None),
+                    Some(Finding::Unknown(doubt)) => return Ok(Some(Err(doubt))),
+                    Some(Finding::Uncoverable) => {}
+                    Some(found) => return Ok(Some(Ok((found, Technique::FullSearch)))),
+                }
+                let (done, gaps) = search.take().expect("it has just run");
+                *earlier_states += done.states();
+                if gaps.doubt().is_none() {
+                    task.safe_up_to
+                        .fetch_max(if gaps.wants_threads() { *threads } else { u32::MAX }, Relaxed);
+                }
+                if !gaps.wants_threads() || Count::Fixed(*threads) == *last {
+                    return Ok(Some(match gaps.doubt() {
+                        None => Ok((Finding::Uncoverable, Technique::FullSearch)),
+                        Some(doubt @ Doubt::Stopped(_)) => Err(doubt),
+                        Some(doubt) => Ok((Finding::Unknown(doubt), Technique::FullSearch)),
+                    }));
+                } else if *threads == Count::LARGEST {
+                    return Ok(Some(Err(Doubt::Spurious)));
+                }
+                *threads += 1;
+                if watch.is_slice_over() {
+                    return Ok(None);
+                }
+            },
+        }
+    }
+}
+
+impl Search {
+    /// Whether some run within the bounds reaches the goal.
+    #[doc(hidden)]
+    pub fn check_program(
+        &self,
+        program: &Program,
+        goal: &Goal,
+        bounds: Bounds,
+    ) -> Result<ProgramCheck, SearchError> {
+        let options = self.clone().fingerprints(false);
+        let watch = &Watch::start(&options);
+        let task = |detail| {
+            let atlas = Atlas::new(Plan::new(program, goal, detail, bounds.depth), watch)?;
+            Ok(Task { atlas, bounds, gaps: Default::default(), safe_up_to: 0.into() })
+        };
+        let mut check = match task(if self.reductions { Detail::Merged } else { Detail::Exact }) {
+            Ok(task) => decide(&task, watch)?,
+            Err(doubt) => ProgramCheck {
+                finding: Finding::Unknown(doubt),
+                technique: None,
+                states: 0,
+                safe_up_to: None,
+                is_too_deep: false,
+            },
+        };
+        if let Finding::Coverable(found) = &mut check.finding {
+            let fewest = match check.safe_up_to {
+                Some(Count::Fixed(safe)) => safe + 1,
+                _ => bounds.fewest(),
+            };
+            if let Some(task) = self.shortest.then(|| task(Detail::Stepwise).ok()).flatten() {
+                shorten(&task, found, watch)?;
+            }
+            found.has_fewest_threads = found.threads <= fewest;
+        }
+        Ok(check)
+    }
+}
+
+fn decide(task: &Task<'_>, watch: &Watch<'_>) -> Result<ProgramCheck, SearchError> {
+    let (program, Bounds { threads, copies, .. }) = (task.atlas.plan.program, task.bounds);
+    let may_grow = copies == Count::Unbounded || program.has_spawn();
+    let covers = may_grow
+        && (threads == Count::Unbounded
+            || watch.options.reductions && threads > Count::Fixed(task.bounds.fewest() + 1));
+    let provers = [
+        (Technique::FullSearch, true, Prover::fixed(task.bounds.fewest(), threads)),
+        (Technique::KarpMiller, covers, Prover::KarpMiller(None)),
+        // Without broadcasts Karp-Miller is exact.
+        (Technique::Eec, covers && program.has_broadcast(), Prover::Eec(Eec::default())),
+    ];
+    let provers = provers
+        .into_iter()
+        .filter(|it| it.1 && watch.options.tuning.allows(it.0))
+        .map(|it| it.2)
+        .collect();
+    let is_too_deep = || task.gaps.iter().any(|it| it.doubt() == Some(Doubt::TooDeep));
+    let is_monotone = program.is_monotone() && task.atlas.plan.goal.is_upward_closed(program);
+    let may_never_end =
+        |_| task.gaps[0].doubt().is_some() || covers && threads == Count::Unbounded && !is_monotone;
+    let mut found = race(task, provers, may_never_end, watch)?;
+    if let Finding::Coverable(run) = &mut found.finding {
+        let first = task.safe_up_to.load(Relaxed).saturating_add(1).max(task.bounds.fewest());
+        if first < run.threads && watch.options.tuning.allows(Technique::FullSearch) {
+            let slice = watch.slice(watch.workers, SHRINKING_TIME.max(watch.elapsed()));
+            let mut fewer = Prover::fixed(first, Count::Fixed(run.threads - 1));
+            if let Some(Ok((Finding::Coverable(smaller), technique))) = fewer.run(task, &slice)? {
+                (*run, found.technique) = (smaller, Some(technique));
+            }
+        }
+    }
+    let technique = found.technique.filter(|_| !matches!(found.finding, Finding::Unknown(_)));
+    let safe_up_to = match task.safe_up_to.load(Relaxed) {
+        0 => None,
+        u32::MAX => Some(Count::Unbounded),
+        safe => Some(Count::Fixed(safe)),
+    };
+    Ok(ProgramCheck {
+        finding: found.finding,
+        technique,
+        states: found.states,
+        safe_up_to,
+        is_too_deep: is_too_deep(),
+    })
+}
+
+/// A shorter run moves no more threads than this one has steps, and needs no others than the goal counts.
+fn shorten(
+    task: &Task<'_>,
+    found: &mut Counterexample,
+    watch: &Watch<'_>,
+) -> Result<(), SearchError> {
+    let counted = task
+        .atlas
+        .plan
+        .goal
+        .zones
+        .iter()
+        .map(|zone| zone.intervals.iter().map(|it| u64::from(it.least)).sum());
+    let enough = u64::from(task.bounds.fewest())
+        + found.run.events.len() as u64
+        + counted.max().unwrap_or(0);
+    let may_grow = task.bounds.copies == Count::Unbounded || task.atlas.plan.program.has_spawn();
+    let wanted = Count::Fixed(if may_grow {
+        enough.min(u32::MAX.into()) as u32
+    } else {
+        task.bounds.fewest()
+    })
+    .min(task.bounds.threads);
+    let (Count::Fixed(threads), mut search) = (wanted.min(Count::Fixed(Count::LARGEST)), None)
+    else {
+        return Ok(());
+    };
+    if let Some(Finding::Coverable(shorter)) = task.search_fixed(threads, &mut search, watch)? {
+        let is_whole = search.is_some_and(|(_, gaps)| {
+            gaps.doubt().is_none() && (Count::Fixed(threads) == wanted || !gaps.wants_threads())
+        });
+        *found = Counterexample { is_shortest: is_whole, ..shorter };
+    }
+    Ok(())
+}
