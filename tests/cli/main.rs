@@ -7,4 +7,5 @@ mod explore;
 mod formats;
 mod limits;
 mod other_commands;
+mod programs;
 mod support;

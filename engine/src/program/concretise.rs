@@ -78,6 +78,8 @@ pub(super) fn concretise(atlas: &Atlas<'_>, path: &Path) -> Option<(Run, u32)> {
     let fails = path.strides.last().is_some_and(|it| it.taken.shared == Shared::FAILED);
     let must_fail = |at: usize| fails && at + 1 == movers.len();
     let last = worlds.last_mut()?;
+    // An earlier step may be matched by an outcome with other dead values than the search had.
+    last.threads.iter_mut().for_each(|frames| plan.clear_dead(frames));
     for interval in if fails { &[][..] } else { &last.zone_met(plan)?.intervals } {
         if let Observed::Shared(bit) = plan.program.observed(interval.counter) {
             let value = cube::get(&last.shared, bit).or(Some(interval.least > 0));

@@ -86,7 +86,10 @@ impl ProgramArgs {
 }
 
 pub fn only_for_programs(option: &str) -> String {
-    format!("{option} is for Boolean programs, and this is none")
+    format!(
+        "{option} is for Boolean programs, and this is none{}",
+        if option == "--threads" { "; -j sets the worker threads" } else { "" }
+    )
 }
 
 pub fn threads_text(count: u32) -> String {
