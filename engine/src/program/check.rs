@@ -64,6 +64,7 @@ struct Task<'a> {
     safe_up_to: AtomicU32,
 }
 
+#[expect(clippy::large_enum_variant, reason = "a race has three")]
 enum Prover {
     Fixed {
         threads: u32,
