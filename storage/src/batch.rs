@@ -1,7 +1,7 @@
 //! Keys on their way into a store. Each is hashed, and its slot prefetched, as it is added, so the
 //! cache misses of a batch overlap each other and the work of making it.
 
-use std::hint::{black_box, select_unpredictable};
+use std::hint::black_box;
 
 use crate::Node;
 use crate::hash::Hasher;
@@ -126,6 +126,12 @@ impl Batch {
     #[inline]
     pub fn is_full(&self) -> bool {
         self.len >= self.target
+    }
+
+    /// The keys that it takes until it is full.
+    #[inline]
+    pub fn room(&self) -> usize {
+        self.target.saturating_sub(self.len)
     }
 
     /// Forgets all keys.
@@ -267,14 +273,6 @@ impl Writer<'_> {
     pub fn push_word(&mut self, key: u64, origin: Origin) {
         debug_assert_eq!(self.kept_words, 0);
         self.push_hash(self.hasher.mix(key), origin);
-    }
-
-    /// The same, unless it `is_known` to be in the store. That takes no branch, and fetches nothing.
-    #[inline(always)]
-    pub fn push_word_unless(&mut self, is_known: bool, key: u64, origin: Origin) {
-        let hash = self.hasher.mix(key);
-        self.push_hash(select_unpredictable(is_known, 0, hash), origin);
-        self.len -= usize::from(is_known);
     }
 
     /// Adds the key that `write` writes to a batch that is not narrow. `words` is the width of the
