@@ -121,6 +121,14 @@ impl<'a> Text<'a> {
         Line(self.line)
     }
 
+    /// Passes over white space if `end` follows it in the same block.
+    pub(crate) fn skip_space_before(&mut self, end: u8) {
+        let rest = self.block[self.position..].trim_ascii_start();
+        if rest.first() == Some(&end) {
+            self.position = self.block.len() - rest.len();
+        }
+    }
+
     pub(crate) fn start_token(&mut self) {
         self.token_bytes = 0;
     }

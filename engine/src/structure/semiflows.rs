@@ -42,16 +42,19 @@ struct Column {
 
 impl Column {
     /// Fewest new rows first, then shortest rows: a long chain is then merged like a balanced tree.
-    fn cost(&self) -> (i64, i64) {
-        ((self.gains * self.losses - self.gains - self.losses).max(-1), self.size)
+    /// Both are in one number, which a heap compares without a branch.
+    fn cost(&self) -> u64 {
+        let new_rows = (self.gains * self.losses - self.gains - self.losses).max(-1) + 1;
+        let [high, low] = [new_rows, self.size].map(|it| it.min(u32::MAX.into()) as u64);
+        high << 32 | low
     }
 }
 
 struct Tableau {
     rows: Vec<Option<Row>>,
     columns: Vec<Column>,
-    /// For each place, the rows whose weights start with it.
-    starting_at: Vec<Vec<usize>>,
+    /// For each place, the rows whose weights start with it, and their signatures.
+    starting_at: Vec<Vec<(usize, u64)>>,
 }
 
 pub(crate) fn find(
@@ -71,14 +74,16 @@ pub(crate) fn find(
             tableau.add(Row { change, weights: vec![(place, 1)], signature: 1 << (place % 64) });
         }
     }
-    let entry = |(index, column): (u32, &Column)| Reverse((column.cost(), index));
-    let mut queue: BinaryHeap<_> = (0..).zip(&tableau.columns).map(entry).collect();
-    while let Some(Reverse((queued_cost, column))) = queue.pop() {
+    let entry = |cost: u64, column: u32| Reverse(u128::from(cost) << 32 | u128::from(column));
+    let used = (0..).zip(&tableau.columns).filter(|(_, column)| !column.rows.is_empty());
+    let mut queue: BinaryHeap<_> = used.map(|(index, it)| entry(it.cost(), index)).collect();
+    while let Some(Reverse(queued)) = queue.pop() {
+        let (queued_cost, column) = ((queued >> 32) as u64, queued as u32);
         let cost = tableau.columns[column as usize].cost();
         if !fuel.burn(4) {
             break;
         } else if cost > queued_cost {
-            queue.push(Reverse((cost, column)));
+            queue.push(entry(cost, column));
         } else {
             tableau.eliminate(column, fuel);
         }
@@ -101,7 +106,7 @@ impl Tableau {
         let id = self.rows.len();
         self.count(&row, 1);
         row.change.iter().for_each(|&(column, _)| self.columns[column as usize].rows.push(id));
-        self.starting_at[row.weights[0].0 as usize].push(id);
+        self.starting_at[row.weights[0].0 as usize].push((id, row.signature));
         self.rows.push(Some(row));
     }
 
@@ -110,6 +115,8 @@ impl Tableau {
         for id in std::mem::take(&mut self.columns[column as usize].rows) {
             if let Some(mut row) = self.rows[id].take() {
                 self.count(&row, -1);
+                let neighbours = &mut self.starting_at[row.weights[0].0 as usize];
+                neighbours.remove(neighbours.partition_point(|it| it.0 < id));
                 let (_, change) = row.change.remove(row.change.partition_point(|it| it.0 < column));
                 if change > 0 { &mut gains } else { &mut losses }.push((change, row));
             }
@@ -135,21 +142,20 @@ impl Tableau {
     }
 
     /// Whether some row uses only places that `row` uses, which makes `row` not minimal.
-    fn has_row_within(&mut self, row: &Row, fuel: &mut Fuel<'_>) -> bool {
+    fn has_row_within(&self, row: &Row, fuel: &mut Fuel<'_>) -> bool {
         let lookups = Cell::new(0);
         let is_used = |it: &(u32, i64)| {
             lookups.update(|count| count + 1);
             row.weights.binary_search_by_key(&it.0, |w| w.0).is_ok()
         };
-        let is_within = |other: &Row| {
-            other.signature & !row.signature == 0 && other.weights.iter().all(is_used)
+        let is_within = |&(id, signature): &(usize, u64)| {
+            signature & !row.signature == 0
+                && self.rows[id].as_ref().is_some_and(|it| it.weights.iter().all(is_used))
         };
         row.weights.iter().any(|&(place, _)| {
-            let candidates = &mut self.starting_at[place as usize];
-            candidates.retain(|&id| self.rows[id].is_some());
+            let candidates = &self.starting_at[place as usize];
             // Long rows fill their signatures, and are then compared place by place.
-            !fuel.burn(candidates.len() + lookups.take() / 2)
-                || candidates.iter().flat_map(|&id| &self.rows[id]).any(is_within)
+            !fuel.burn(candidates.len() + lookups.take() / 2) || candidates.iter().any(is_within)
         })
     }
 }

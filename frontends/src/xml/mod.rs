@@ -4,6 +4,7 @@
 mod tree;
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use quick_xml::escape::{EscapeError, resolve_predefined_entity};
 use quick_xml::events::{BytesRef, BytesStart, Event};
@@ -20,13 +21,15 @@ const MOST_ATTRIBUTES: usize = 256;
 /// A start tag. Whoever gets one must read its content to the end, or skip it.
 pub(crate) struct Element {
     tag: BytesStart<'static>,
+    /// Where the local name lies in the tag. It is asked for again and again.
+    name: Range<usize>,
     pub(crate) line: Line,
 }
 
 impl Element {
     /// The name without its namespace prefix.
     pub(crate) fn name(&self) -> &str {
-        self.tag.local_name().into_inner()
+        &self.tag[self.name.clone()]
     }
 
     /// The element as messages name it.
@@ -143,12 +146,20 @@ impl<'a> Document<'a> {
         self.reader.get_mut().line()
     }
 
+    /// Half of all events would be the space between two tags.
+    fn skip_indent(&mut self) {
+        self.reader.get_mut().skip_space_before(b'<');
+    }
+
     /// The next child of the open element, or `None` at its end. The text before it is added to
     /// `text`, if that is given. Outside all elements, the children are the roots.
     pub(crate) fn child(
         &mut self,
         mut text: Option<&mut String>,
     ) -> Result<Option<Element>, Fault> {
+        if text.is_none() {
+            self.skip_indent();
+        }
         loop {
             let line = self.line();
             self.reader.get_mut().start_token();
@@ -166,7 +177,9 @@ impl<'a> Document<'a> {
                 }
                 Event::Start(tag) => {
                     self.depth += 1;
-                    return Ok(Some(Element { tag: tag.into_owned(), line }));
+                    let end = tag.name().into_inner().len();
+                    let name = end - tag.local_name().into_inner().len()..end;
+                    return Ok(Some(Element { tag: tag.into_owned(), name, line }));
                 }
                 Event::End(_) => {
                     self.depth -= 1;

@@ -59,7 +59,11 @@ impl Document<'_> {
             return Err(element.line.fault(cause));
         }
         let (start, mut children) = (texts.len(), Vec::new());
-        while let Some(child) = self.child(Some(texts))? {
+        loop {
+            if texts.len() == start {
+                self.skip_indent();
+            }
+            let Some(child) = self.child(Some(texts))? else { break };
             // Most elements have one child, and coloured nets keep millions of them.
             children.reserve_exact(usize::from(children.is_empty()));
             children.push(self.subtree(child, texts, count)?);
