@@ -70,7 +70,7 @@ pub fn run_allowing(command: &mut Command, statuses: &[i32]) -> Result<(Run, Str
 /// The median run for each number of workers. They take turns, so that a noisy minute hits all alike.
 pub fn in_turns(
     Turns { workers, repeat }: &Turns,
-    run: impl Fn(NonZero<usize>) -> Result<Run>,
+    mut run: impl FnMut(NonZero<usize>) -> Result<Run>,
 ) -> Result<Vec<(NonZero<usize>, Run)>> {
     let mut runs = vec![Vec::new(); workers.len()];
     for _ in 0..repeat.get() {

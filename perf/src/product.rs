@@ -5,6 +5,7 @@ use std::fs::File;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::thread;
 
 use anyhow::{Context, Result, ensure};
 use serde::de::DeserializeOwned;
@@ -75,6 +76,18 @@ impl Product {
     pub fn run(&self, net: &Path, workers: NonZero<usize>) -> Result<(Run, Counts)> {
         let (run, output) = measure::run(&mut self.explore(net, workers, &[]))?;
         Ok((run, serde_json::from_str(&output).context("cannot read Stampede's counts")?))
+    }
+
+    /// The seconds for each search when so many run at once, on one worker each, and share nothing.
+    pub fn run_apart(&self, net: &Path, copies: NonZero<usize>) -> Result<f64> {
+        let runs = thread::scope(|scope| {
+            let start = |_| scope.spawn(|| self.run(net, NonZero::<usize>::MIN));
+            let threads = Vec::from_iter((0..copies.get()).map(start));
+            Result::<Vec<_>>::from_iter(
+                threads.into_iter().map(|it| it.join().expect("a run does not panic")),
+            )
+        })?;
+        Ok(runs.iter().map(|(run, _)| run.seconds.recip()).sum::<f64>().recip())
     }
 
     /// The JSON of a command that may end at a limit. The words are split at spaces.

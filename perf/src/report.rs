@@ -13,6 +13,8 @@ pub struct NetResult {
     pub states: u64,
     /// Stampede's runs, by number of workers. The first is the base of all ratios.
     pub own: Vec<(NonZero<usize>, Run)>,
+    /// The seconds for each search when so many processes of one worker run at once.
+    pub apart: Vec<(NonZero<usize>, f64)>,
     pub peers: Vec<(Peer, PeerRun)>,
 }
 
@@ -126,6 +128,12 @@ pub fn print_summary(results: &[NetResult]) {
         results.iter().filter_map(NetResult::memory_ratio),
     );
     print_speedups(&Vec::from_iter(results.iter().map(|result| &result.own[..])));
+    for (index, (copies, _)) in results[0].apart.iter().enumerate() {
+        print_ratios(
+            &format!("time of -j {base} / a search among {copies} processes at once"),
+            results.iter().map(|it| it.base().seconds / it.apart[index].1),
+        );
+    }
     let has_no_figure =
         |(_, run): &(_, PeerRun)| matches!(run, PeerRun::NotBuilt { .. } | PeerRun::Failed { .. });
     let partial = results.iter().filter(|it| it.peers.iter().any(has_no_figure)).count();
@@ -157,6 +165,7 @@ mod tests {
             name: String::new(),
             states: 1,
             own: vec![(NonZero::<usize>::MIN, run(2.0, 100))],
+            apart: Vec::new(),
             peers: vec![
                 (Peer::Spin, PeerRun::Finished(run(10.0, 900))),
                 (Peer::Rumur, PeerRun::Stopped(run(20.0, 300))),

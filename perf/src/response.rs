@@ -48,7 +48,13 @@ pub fn run(options: &Options) -> Result<()> {
         let spin = has_spin
             .then(|| time_spin(&net, [request, answer], counts, folder.path(), &options.peers));
         let peers = Vec::from_iter(spin.transpose()?.map(|run| (Peer::Spin, run)));
-        results.push(NetResult { name: net.name, states: counts.states, own, peers });
+        results.push(NetResult {
+            name: net.name,
+            states: counts.states,
+            own,
+            apart: Vec::new(),
+            peers,
+        });
         results.last().inspect(|result| result.print());
     }
     ensure!(!results.is_empty(), "there is no net to run");

@@ -1,5 +1,6 @@
 //! Runs Stampede beside SPIN and Rumur on the same nets, and checks that the counts agree.
 
+use std::collections::BTreeMap;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -34,6 +35,9 @@ pub struct Options {
     max_states: Option<u64>,
     #[command(flatten)]
     turns: Turns,
+    /// Also run as many one-worker processes at once: they show what this machine's cores can give
+    #[arg(long)]
+    apart: bool,
     /// The peers to run, each on one thread
     #[arg(long, value_delimiter = ',', default_value = "spin,rumur", conflicts_with = "alone")]
     peers: Vec<Peer>,
@@ -92,7 +96,11 @@ fn measure_net(
 ) -> Result<NetResult> {
     // An untimed run brings the file into the cache and tells the peers what to expect.
     let (_, expected) = product.run(&net.path, options.turns.workers[0])?;
+    let mut apart = BTreeMap::<_, Vec<_>>::new();
     let own = measure::in_turns(&options.turns, |workers| {
+        if options.apart && workers.get() > 1 {
+            apart.entry(workers).or_default().push(product.run_apart(&net.path, workers)?);
+        }
         let (run, counts) = product.run(&net.path, workers)?;
         ensure!(counts == expected, "{workers} workers count {counts:?}, not {expected:?}");
         Ok(run)
@@ -102,8 +110,17 @@ fn measure_net(
     let limit = limit.and_then(|it| Duration::try_from_secs_f64(it).ok());
     let limit = limit.unwrap_or(Duration::MAX).min(args::LONGEST_TIME);
 
-    let mut result =
-        NetResult { name: net.name.clone(), states: expected.states, own, peers: Vec::new() };
+    let apart = apart
+        .into_iter()
+        .map(|(workers, times)| (workers, measure::median_by(times, |&it| it)))
+        .collect();
+    let mut result = NetResult {
+        name: net.name.clone(),
+        states: expected.states,
+        own,
+        apart,
+        peers: Vec::new(),
+    };
     if peers.is_empty() {
         return Ok(result);
     }

@@ -61,3 +61,10 @@ fn nets_are_chosen_by_size() {
         scratch.perf("nets --bin stampede --alone --repeat 1 --min-states 6 --max-states 1e2");
     ended.expect(0, &["n50, 50 states", "geometric mean of 1;"]);
 }
+
+#[test]
+fn processes_run_apart_to_show_what_the_cores_can_give() {
+    let scratch = with_spin(COMPILE, COUNT);
+    let ended = scratch.perf("net.pnml --bin stampede --alone --repeat 1 --workers 1,3 --apart");
+    ended.expect(0, &["time of -j 1 / a search among 3 processes at once"]);
+}
