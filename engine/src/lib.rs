@@ -16,6 +16,7 @@ pub mod keeping;
 mod lists;
 pub mod machine;
 mod model;
+pub mod monitor;
 mod net;
 mod net_search;
 mod options;
