@@ -11,7 +11,7 @@ use std::num::NonZero;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
-use clap::Args;
+use clap::{Args, ValueEnum};
 use stampede::{Search, Verdict};
 use stateright::{Checker, Model};
 
@@ -31,6 +31,44 @@ pub struct Options {
     /// Runs of stateright for each figure; the median is shown
     #[arg(long, default_value = "1")]
     peer_repeat: NonZero<usize>,
+    /// The states and orders that stateright is given
+    #[arg(
+        long,
+        value_delimiter = ',',
+        default_value = "packed-bfs,idiomatic-bfs,packed-dfs,idiomatic-dfs"
+    )]
+    forms: Vec<Form>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Form {
+    PackedBfs,
+    IdiomaticBfs,
+    PackedDfs,
+    IdiomaticDfs,
+}
+
+impl Form {
+    fn prove(self, model: TwoPhaseCommit, managers: u8, workers: usize) -> Result<Proof> {
+        match self {
+            Self::PackedBfs => by_stateright(Packed(model), Order::BreadthFirst, workers),
+            Self::PackedDfs => by_stateright(Packed(model), Order::DepthFirst, workers),
+            Self::IdiomaticBfs => {
+                by_stateright(Idiomatic { managers }, Order::BreadthFirst, workers)
+            }
+            Self::IdiomaticDfs => by_stateright(Idiomatic { managers }, Order::DepthFirst, workers),
+        }
+    }
+}
+
+fn name(form: Option<Form>) -> &'static str {
+    match form {
+        None => "Stampede",
+        Some(Form::PackedBfs) => "stateright, packed, BFS",
+        Some(Form::PackedDfs) => "stateright, packed, DFS",
+        Some(Form::IdiomaticBfs) => "stateright, idiomatic, BFS",
+        Some(Form::IdiomaticDfs) => "stateright, idiomatic, DFS",
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -83,30 +121,38 @@ pub fn run(options: &Options) -> Result<()> {
     note_if_unoptimized();
     let states = by_stampede(model, options.turns.workers[0].get())?.states;
     println!("two-phase commit with {managers} resource managers, {states} states");
-    let time = |name: &str, repeat: NonZero<usize>, search: &dyn Fn() -> Result<Proof>| {
-        let mut times = Vec::new();
-        for _ in 0..repeat.get() {
-            let proof = search()?;
-            ensure!(proof.states == states, "{name} counts {} states, not {states}", proof.states);
-            times.push(proof.seconds);
-        }
-        let seconds = median_by(times, |&it| it);
-        println!("  {name:36} {seconds:9.3} s {:13.0} states/s", states as f64 / seconds);
-        Ok(seconds)
-    };
     for workers in options.turns.workers.iter().map(|it| it.get()) {
-        println!("-j {workers}");
-        let own = time("Stampede", options.turns.repeat, &|| by_stampede(model, workers))?;
-        let mut fastest = f64::INFINITY;
-        for (name, order) in [("BFS", Order::BreadthFirst), ("DFS", Order::DepthFirst)] {
-            let packed = || by_stateright(Packed(model), order, workers);
-            let idiomatic = || by_stateright(Idiomatic { managers }, order, workers);
-            let repeat = options.peer_repeat;
-            fastest = fastest
-                .min(time(&format!("stateright, packed, {name}"), repeat, &packed)?)
-                .min(time(&format!("stateright, idiomatic, {name}"), repeat, &idiomatic)?);
+        // They take turns, so that a noisy minute hits all alike.
+        let mut times = vec![Vec::new(); 1 + options.forms.len()];
+        let forms = [None].into_iter().chain(options.forms.iter().copied().map(Some));
+        for round in 0..options.turns.repeat.max(options.peer_repeat).get() {
+            for (form, times) in forms.clone().zip(&mut times) {
+                if round < form.map_or(options.turns.repeat, |_| options.peer_repeat).get() {
+                    let proof = form.map_or_else(
+                        || by_stampede(model, workers),
+                        |it| it.prove(model, managers, workers),
+                    )?;
+                    ensure!(
+                        proof.states == states,
+                        "{} counts {} states, not {states}",
+                        name(form),
+                        proof.states
+                    );
+                    times.push(proof.seconds);
+                }
+            }
         }
-        println!("  time of the fastest stateright / Stampede: {:.2}", fastest / own);
+        println!("-j {workers}");
+        let times = Vec::from_iter(times.into_iter().map(|it| median_by(it, |&it| it)));
+        for (form, seconds) in forms.zip(&times) {
+            println!(
+                "  {:36} {seconds:9.3} s {:13.0} states/s",
+                name(form),
+                states as f64 / seconds
+            );
+        }
+        let fastest = times[1..].iter().copied().fold(f64::INFINITY, f64::min);
+        println!("  time of the fastest stateright / Stampede: {:.2}", fastest / times[0]);
     }
     println!("All count the same states, and find the decisions consistent.");
     Ok(())
