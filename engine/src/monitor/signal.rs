@@ -50,6 +50,21 @@ impl Signal {
     pub fn bits(&self) -> Option<u32> {
         (self.bits > 0).then_some(self.bits)
     }
+
+    /// How far the bit that is called `index` lies from the lowest, if there is such a one.
+    #[doc(hidden)]
+    pub fn position(&self, index: i64) -> Option<u32> {
+        let bits = self.bits().unwrap_or(Self::MOST_BITS);
+        let (left, right) = self.indices.unwrap_or((i64::from(bits) - 1, 0));
+        let position =
+            if left >= right { index.checked_sub(right) } else { right.checked_sub(index) };
+        u32::try_from(position?).ok().filter(|&it| it < bits)
+    }
+
+    #[doc(hidden)]
+    pub fn is_signed(&self) -> bool {
+        self.is_signed
+    }
 }
 
 /// A signal's value at one step. Any primitive integer of up to 64 bits, and `bool`, converts to it.
@@ -69,6 +84,12 @@ impl Value {
     #[inline]
     pub const fn partly(number: i128, unknown: u64) -> Self {
         Self { number, unknown }
+    }
+
+    /// With 0 for each bit that is not known.
+    #[doc(hidden)]
+    pub fn or_zero(self) -> Self {
+        Self::partly(self.number, 0)
     }
 
     /// `None` unless all of it is known.

@@ -3,6 +3,9 @@
 //! IEEE 1850 reads `f abort b` on the run that is cut at the first `b`, and continued with letters ⊤
 //! that satisfy everything. Under a negation they are letters ⊥ that satisfy nothing. From the cut on
 //! each formula has a constant value, so each operator can look for the cut itself.
+//!
+//! For a monitor, a finite run is read as an endless one that goes on with an atom `end` for ever. Strong
+//! operators find nothing there, and a weak sequence is content.
 
 use ahash::AHashMap;
 
@@ -10,7 +13,7 @@ use super::draft::Temporal;
 use super::formula::Formulas;
 use super::node::Operator;
 use super::sequence::{END, Edge};
-use super::{Draft, Ref};
+use super::{Draft, Ref, Strength};
 use crate::Net;
 use crate::property::Target;
 
@@ -37,12 +40,17 @@ struct Lowering<'a> {
     draft: &'a Draft,
     net: &'a Net,
     formulas: &'a mut Formulas,
+    end: Ref,
     done: AHashMap<(Ref, Cut), (Ref, Beyond)>,
 }
 
 impl Temporal {
     pub(super) fn lower(&self, net: &Net, formulas: &mut Formulas) -> Ref {
-        Lowering { draft: &self.draft, net, formulas, done: AHashMap::new() }
+        self.lower_until(Ref::FALSE, net, formulas)
+    }
+
+    pub(super) fn lower_until(&self, end: Ref, net: &Net, formulas: &mut Formulas) -> Ref {
+        Lowering { draft: &self.draft, net, formulas, end, done: AHashMap::new() }
             .lower(self.root, UNCUT)
             .0
     }
@@ -58,6 +66,9 @@ impl Lowering<'_> {
             return known;
         }
         let lowered = self.operator(&self.draft.nodes[formula], cut);
+        if let Some(source) = self.draft.nodes.source(formula) {
+            self.formulas.nodes.credit(|| source.clone());
+        }
         self.done.insert((formula, cut), lowered);
         lowered
     }
@@ -73,6 +84,7 @@ impl Lowering<'_> {
             }
             Operator::Next(inner) => {
                 let (inner, beyond) = self.lower(inner, cut);
+                let inner = self.formulas.and([!self.end, inner]);
                 let next = self.formulas.add(Operator::Next(inner));
                 self.unless_cut(next, beyond, cut)
             }
@@ -80,19 +92,25 @@ impl Lowering<'_> {
                 let ((before, _), (goal, beyond)) =
                     (self.lower(before, cut), self.lower(goal, cut));
                 let before = self.formulas.and([before, !cut.accepts, !cut.rejects]);
+                let goal = self.formulas.and([!self.end, goal]);
                 (self.formulas.add(Operator::Until(before, goal)), beyond)
             }
             Operator::Match(strength, ref sequence, then) => {
-                let ((then, beyond), can_match) = (self.lower(then, cut), sequence.len() > 0);
+                let ((mut then, beyond), can_match) = (self.lower(then, cut), sequence.len() > 0);
                 let mut sequence = sequence.with_guards(|guard| {
                     let (guard, _) = self.lower(guard, UNCUT);
-                    self.formulas.and([guard, !cut.accepts, !cut.rejects])
+                    self.formulas.and([guard, !cut.accepts, !cut.rejects, !self.end])
                 });
-                if can_match && cut.accepts != Ref::FALSE {
+                let mut way_out = self.formulas.and([cut.accepts, !self.end]);
+                if strength == Strength::Weak {
+                    (way_out, then) =
+                        (self.formulas.or([way_out, self.end]), self.formulas.or([then, self.end]));
+                }
+                if can_match && way_out != Ref::FALSE {
                     sequence
                         .states
                         .iter_mut()
-                        .for_each(|it| it.push(Edge { guard: cut.accepts, to: END }));
+                        .for_each(|it| it.push(Edge { guard: way_out, to: END }));
                 }
                 let beyond = Beyond { top: can_match && beyond.top, bottom: false };
                 (self.formulas.add(Operator::Match(strength, sequence.into(), then)), beyond)

@@ -136,7 +136,7 @@ impl Automaton {
 
 /// Drops the edges that lead to no accepting cycle, and gives the same debts to all that lie on none.
 /// Returns each component, with what all and what any of its inner edges put off.
-fn prune(rows: &mut [Vec<Edge>]) -> Vec<(Vec<u32>, u64, u64)> {
+pub(super) fn prune(rows: &mut [Vec<Edge>]) -> Vec<(Vec<u32>, u64, u64)> {
     let (mut components, mut component_of) = (Vec::new(), vec![0; rows.len()]);
     let successor = |state: u32, at: usize| rows[state as usize].get(at).map(|it| it.to);
     let _ = Tarjan::over_all(rows.len()).run(

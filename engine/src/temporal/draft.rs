@@ -102,6 +102,11 @@ impl Draft {
         self.nodes.add(Operator::SomeUntil(strength, before, goal))
     }
 
+    /// Says which text the formulas come from that have been made since the last call.
+    pub fn credit(&mut self, source: impl FnOnce() -> String) {
+        self.nodes.credit(|| source().into());
+    }
+
     /// Its operators, and the edges of its sequences.
     pub fn size(&self) -> usize {
         self.nodes.len() + self.size

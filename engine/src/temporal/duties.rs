@@ -10,6 +10,12 @@ pub(super) struct Duty {
     pub(super) state: u32,
 }
 
+impl Duty {
+    pub(super) fn new(formula: Ref) -> Self {
+        Self { formula, state: 0 }
+    }
+}
+
 /// All lists are sorted.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct State {
@@ -17,6 +23,13 @@ pub(super) struct State {
     pub(super) owed: Vec<Duty>,
     /// For each `Previous` whose operand held a step ago, and each `Since` that did, that operator.
     pub(super) history: Vec<Ref>,
+}
+
+impl State {
+    /// At the first step, with these claims.
+    pub(super) fn claiming(conjuncts: &[Ref]) -> Self {
+        Self { duties: conjuncts.iter().copied().map(Duty::new).collect(), ..Self::default() }
+    }
 }
 
 #[derive(Clone, Debug, Default)]

@@ -4,11 +4,12 @@
 //! | --- | --- |
 //! | a frontend's formula | `draft`, `sequence`, `node` |
 //! | simplified, and cut into tasks | `abort`, `formula`, `facts`, `omen`, `plan` |
-//! | an automaton | `duties`, `tester`, `translate`, `automaton` |
+//! | an automaton | `duties`, `keep`, `tester`, `translate`, `automaton` |
 //! | the model beside it | `kripke`, `packing`, `memory`, `gauge`, `ample`, `product` |
 //! | on all workers | `survey`, `passes`, `components`, `tarjan`, `cycle`, `hunt`, `fixpoints` |
 //! | on one worker each | `notebook`, `walk`, `local`, `race` |
 //! | who runs when | `rounds`, `graphs`, `docket` |
+//! | for monitors and games | `symbolic`, `parity` |
 //! | the plain check of a trace | `run`, `truth`, `shorten` |
 
 mod abort;
@@ -25,6 +26,7 @@ mod formula;
 mod gauge;
 mod graphs;
 mod hunt;
+mod keep;
 mod kripke;
 mod local;
 mod memory;
@@ -32,6 +34,8 @@ mod node;
 mod notebook;
 mod omen;
 mod packing;
+#[cfg(feature = "monitor")]
+pub(crate) mod parity;
 mod passes;
 mod plan;
 mod product;
@@ -41,6 +45,8 @@ mod run;
 mod sequence;
 mod shorten;
 mod survey;
+#[cfg(feature = "monitor")]
+pub(crate) mod symbolic;
 mod tarjan;
 mod tester;
 mod translate;

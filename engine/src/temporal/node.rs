@@ -117,6 +117,8 @@ impl Operator {
 pub(super) struct Nodes {
     list: Vec<Operator>,
     known: AHashMap<Operator, Ref>,
+    /// For a monitor's report: the part of the user's text that each comes from.
+    sources: Vec<Arc<str>>,
 }
 
 impl Default for Nodes {
@@ -124,6 +126,7 @@ impl Default for Nodes {
         Self {
             list: vec![Operator::True],
             known: AHashMap::from_iter([(Operator::True, Ref::TRUE)]),
+            sources: Vec::new(),
         }
     }
 }
@@ -138,6 +141,17 @@ impl Nodes {
 
     pub(super) fn len(&self) -> usize {
         self.list.len()
+    }
+
+    /// Gives a source to all that have none yet.
+    pub(super) fn credit(&mut self, source: impl FnOnce() -> Arc<str>) {
+        if self.sources.len() < self.list.len() {
+            self.sources.resize(self.list.len(), source());
+        }
+    }
+
+    pub(super) fn source(&self, formula: Ref) -> Option<&Arc<str>> {
+        self.sources.get(formula.index())
     }
 
     /// The roots and all that they are made of, without negations, operands first.

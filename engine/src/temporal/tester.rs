@@ -1,4 +1,4 @@
-//! A tester for each operator, after Pnueli and Zaks, and their composition.
+//! The composition of the operators' testers, after Pnueli and Zaks.
 //!
 //! A tester's output is a claim that its formula holds now. Only the claims that are made need to be
 //! true, so a state of the composition is the set of open claims, its *duties*, and a tester is the list
@@ -18,8 +18,8 @@ use stampede_storage::Account;
 use super::automaton::{Cube, Edge};
 use super::duties::{Duty, Move, State};
 use super::formula::Formulas;
+use super::keep::{self, Keeper};
 use super::node::Operator;
-use super::sequence::END;
 use super::{Ref, Strength};
 use crate::Stop;
 use crate::search::Watch;
@@ -38,8 +38,12 @@ pub(super) struct Testers<'a> {
     /// Those that have a bit of their own. Any further ones are owed.
     untils: Vec<Ref>,
     has_past: bool,
+    /// An atom that is never true: that a finite run is over.
+    pub(super) end: Ref,
+    /// The work that is left before they stop as at the time limit.
+    pub(super) fuel: usize,
     /// Those that have been met. The first is the start.
-    states: Vec<State>,
+    pub(super) states: Vec<State>,
     numbers: AHashMap<State, u32>,
     history: Vec<Ref>,
     letter: Option<u64>,
@@ -54,17 +58,17 @@ impl<'a> Testers<'a> {
     /// The end of the watch's slice stops them as the time limit does.
     pub(super) fn new(
         formulas: &'a Formulas,
-        conjuncts: &[Ref],
+        start: State,
         atoms: &'a [Ref],
         watch: &'a Watch<'a>,
     ) -> Self {
-        let duties = conjuncts.iter().map(|&formula| Duty { formula, state: 0 }).collect();
-        let start = State { duties, ..State::default() };
         Self {
             formulas,
             atoms,
             untils: Vec::new(),
-            has_past: conjuncts.iter().any(|&it| formulas.has(it, Operator::is_past)),
+            has_past: start.duties.iter().any(|it| formulas.has(it.formula, Operator::is_past)),
+            end: Ref::FALSE,
+            fuel: usize::MAX,
             states: vec![start.clone()],
             numbers: AHashMap::from_iter([(start, 0)]),
             history: Vec::new(),
@@ -112,7 +116,7 @@ impl<'a> Testers<'a> {
     fn moves_of_state(&mut self, state: &State) -> Result<Vec<Move>, Stop> {
         let mut moves = vec![Move::default()];
         for &duty in &state.duties {
-            let mut own = self.moves(duty)?.to_vec();
+            let mut own = self.claim(duty)?.to_vec();
             for to in own.iter_mut().map(|it| &mut it.to).filter(|_| state.owed.contains(&duty)) {
                 to.owed =
                     to.duties.iter().copied().filter(|it| it.formula == duty.formula).collect();
@@ -146,14 +150,10 @@ impl<'a> Testers<'a> {
         let roots = first.to.duties.iter().map(|it| it.formula).filter(|_| self.has_past);
         let (nodes, mut moves) = (self.formulas.nodes.below(roots), vec![first]);
         for node in nodes {
-            let recorded = match self.formulas.nodes[node] {
-                Operator::Previous(operand) => operand,
-                Operator::Since(..) => node,
-                _ => continue,
-            };
-            let mut cases = self.claim(recorded)?.to_vec();
+            let Some(recorded) = keep::recording(self.formulas, node) else { continue };
+            let mut cases = self.claim(Duty::new(recorded))?.to_vec();
             cases.iter_mut().for_each(|it| it.to.history = vec![node]);
-            cases.extend_from_slice(&self.claim(!recorded)?);
+            cases.extend_from_slice(&self.claim(Duty::new(!recorded))?);
             moves = self.both(&moves, &cases)?;
         }
         Ok(moves)
@@ -205,8 +205,8 @@ impl<'a> Testers<'a> {
     pub(super) fn tick(&mut self, work: usize) -> Result<(), Stop> {
         self.work += work + 16;
         if self.work > STRIDE {
-            self.work = 0;
-            self.watch.check().and(if self.watch.is_slice_over() {
+            self.fuel = self.fuel.saturating_sub(std::mem::take(&mut self.work));
+            self.watch.check().and(if self.watch.is_slice_over() || self.fuel == 0 {
                 Err(Stop::Time)
             } else {
                 Ok(())
@@ -238,87 +238,64 @@ impl<'a> Testers<'a> {
         Ok(moves)
     }
 
-    fn either(&mut self, mut a: Vec<Move>, b: &[Move]) -> Result<Vec<Move>, Stop> {
-        b.iter().try_for_each(|it| self.offer(&mut a, it.clone())).map(|()| a)
-    }
-
-    /// The moves for "both" if `is_and`, and else for "either".
-    fn join(&mut self, is_and: bool, a: Vec<Move>, b: &[Move]) -> Result<Vec<Move>, Stop> {
-        if is_and { self.both(&a, b) } else { self.either(a, b) }
-    }
-
-    /// The move that leaves the formula to the next step.
-    fn later(&self, formula: Ref) -> Move {
-        let duties =
-            self.formulas.conjuncts(formula).into_iter().map(|formula| Duty { formula, state: 0 });
-        Move { to: State { duties: duties.collect(), ..State::default() }, ..Move::default() }
-    }
-
-    fn claim(&mut self, formula: Ref) -> Result<Rc<[Move]>, Stop> {
-        self.moves(Duty { formula, state: 0 })
-    }
-
-    fn moves(&mut self, duty: Duty) -> Result<Rc<[Move]>, Stop> {
-        if !self.known.0.contains_key(&duty) {
-            let moves = self.tester(duty)?;
-            self.known.1.charge(moves.iter().map(Move::bytes).sum()).map_err(|_| Stop::Memory)?;
-            self.known.0.insert(duty, moves.into());
-        }
-        Ok(Rc::clone(&self.known.0[&duty]))
-    }
-
-    /// Each arm is written for the formula itself. For its negation, "and" and "or" change places.
-    fn tester(&mut self, Duty { formula, state }: Duty) -> Result<Vec<Move>, Stop> {
-        let (holds, signed) =
-            (!formula.is_negated(), |it: Ref| it.negated_if(formula.is_negated()));
-        let constant = |value: bool| Vec::from_iter((value == holds).then(Move::default));
-        let held = self.history.contains(&formula.positive());
-        Ok(match self.formulas.nodes[formula] {
-            Operator::True => constant(true),
-            Operator::Atom(_) => match (self.letter, Cube::of(formula, self.atoms)) {
-                (Some(letter), guard) => constant(guard.admits(letter) == holds),
-                (None, guard) => vec![Move { guard, ..Move::default() }],
-            },
-            Operator::And(ref parts) => {
-                parts.iter().try_fold(constant(true), |so_far, &part| {
-                    self.claim(signed(part)).and_then(|part| self.join(holds, so_far, &part))
-                })?
-            }
-            Operator::Next(operand) => vec![self.later(signed(operand))],
-            Operator::Previous(_) => constant(held),
-            Operator::Until(a, b) | Operator::Since(a, b) => {
-                let rest = match self.formulas.nodes[formula] {
-                    Operator::Since(..) => constant(held),
-                    _ => vec![Move { put_off: self.bit_of(formula), ..self.later(formula) }],
-                };
-                let (a, b) = (self.claim(signed(a))?, self.claim(signed(b))?);
-                let waiting = self.join(holds, rest, &a)?;
-                self.join(!holds, waiting, &b)?
-            }
-            Operator::Match(_, ref sequence, then) => sequence.states[state as usize]
-                .iter()
-                .try_fold(constant(false), |so_far, edge| {
-                    let rest = match edge.to {
-                        END => self.claim(signed(then))?.to_vec(),
-                        state => {
-                            let to =
-                                State { duties: vec![Duty { formula, state }], ..State::default() };
-                            vec![Move { to, ..Move::default() }]
-                        }
-                    };
-                    let step = self
-                        .claim(signed(edge.guard))
-                        .and_then(|it| self.join(holds, rest, &it))?;
-                    self.join(!holds, so_far, &step)
-                })?,
-            ref other => unreachable!("{other:?} is in no formula about runs"),
-        })
-    }
-
     fn bit_of(&mut self, until: Ref) -> u64 {
         if !until.is_negated() && self.untils.len() < MOST_UNTILS && !self.untils.contains(&until) {
             self.untils.push(until);
         }
         self.untils.iter().position(|&it| it == until).map_or(0, |at| 1 << at)
+    }
+}
+
+impl Keeper for Testers<'_> {
+    type Ways = Rc<[Move]>;
+
+    fn constant(&self, value: bool) -> Rc<[Move]> {
+        value.then(Move::default).into_iter().collect()
+    }
+
+    fn atom(&mut self, formula: Ref) -> Result<Rc<[Move]>, Stop> {
+        if formula.positive() == self.end {
+            return Ok(self.constant(formula.is_negated()));
+        }
+        Ok(match (self.letter, Cube::of(formula, self.atoms)) {
+            (Some(letter), guard) => self.constant(guard.admits(letter)),
+            (None, guard) => [Move { guard, ..Move::default() }].into(),
+        })
+    }
+
+    fn recorded(&mut self, formula: Ref) -> Result<Rc<[Move]>, Stop> {
+        Ok(self.constant(self.history.contains(&formula.positive()) != formula.is_negated()))
+    }
+
+    fn later(&mut self, duty: Duty) -> Result<Rc<[Move]>, Stop> {
+        let duties = self
+            .formulas
+            .conjuncts(duty.formula)
+            .into_iter()
+            .map(|formula| Duty { formula, ..duty });
+        Ok([Move { to: State { duties: duties.collect(), ..State::default() }, ..Move::default() }]
+            .into())
+    }
+
+    fn put_off(&mut self, until: Ref) -> Result<Rc<[Move]>, Stop> {
+        Ok([Move { to: State::claiming(&[until]), put_off: self.bit_of(until), ..Move::default() }]
+            .into())
+    }
+
+    fn join(&mut self, is_and: bool, a: Rc<[Move]>, b: Rc<[Move]>) -> Result<Rc<[Move]>, Stop> {
+        if is_and {
+            return self.both(&a, &b).map(Rc::from);
+        }
+        let mut either = a.to_vec();
+        b.iter().try_for_each(|it| self.offer(&mut either, it.clone())).map(|()| either.into())
+    }
+
+    fn claim(&mut self, duty: Duty) -> Result<Rc<[Move]>, Stop> {
+        if !self.known.0.contains_key(&duty) {
+            let moves = keep::ways(self, self.formulas, duty)?;
+            self.known.1.charge(moves.iter().map(Move::bytes).sum()).map_err(|_| Stop::Memory)?;
+            self.known.0.insert(duty, moves);
+        }
+        Ok(Rc::clone(&self.known.0[&duty]))
     }
 }

@@ -6,6 +6,7 @@ use ahash::AHashSet;
 
 use super::Ref;
 use super::automaton::{Automaton, Cube, Edge};
+use super::duties::State;
 use super::formula::Formulas;
 use super::kripke::{Kripke, World};
 use super::node::Operator;
@@ -35,7 +36,8 @@ impl Automaton {
                     .is_none()
             });
         }
-        let (mut testers, mut rows) = (Testers::new(formulas, &parts, &atoms, watch), Vec::new());
+        let (mut testers, mut rows) =
+            (Testers::new(formulas, State::claiming(&parts), &atoms, watch), Vec::new());
         while rows.len() < testers.states() {
             rows.push(testers.edges(rows.len(), None)?);
         }
@@ -61,7 +63,7 @@ impl Automaton {
         let conditions = Vec::from_iter(atoms.iter().filter_map(|&it| formulas.condition(it)));
         let (kripke, mut testers) = (
             Kripke::new(world, conditions.iter().copied()),
-            Testers::new(formulas, &formulas.conjuncts(formula), &atoms, watch),
+            Testers::new(formulas, State::claiming(&formulas.conjuncts(formula)), &atoms, watch),
         );
         let (mut notebook, mut edges) = (Notebook::new(&kripke, 0, bytes), BTreeMap::new());
         let mut waiting =

@@ -1,0 +1,93 @@
+//! The stances of one property that have been met, and the steps between them. It can be forgotten at any time.
+
+use ahash::AHashMap;
+
+use super::Verdict;
+use crate::Stop;
+use crate::temporal::symbolic::{Feasibility, Stance, Tester};
+
+/// After so many questions that were too hard, none is asked any more.
+const MOST_FAILURES: u32 = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(super) struct StanceId(pub(super) u32);
+
+pub(super) struct Entry {
+    pub(super) stance: Stance,
+    pub(super) holds_at_end: bool,
+    /// The value that all continuations give the formula.
+    pub(super) value: Option<bool>,
+    /// By that value, whether some continuation leads to it, if that is known.
+    pub(super) may_reach: [Option<bool>; 2],
+    /// Once the run itself has come here.
+    pub(super) verdict: Option<Verdict>,
+}
+
+#[derive(Default)]
+pub(super) struct Table {
+    entries: Vec<Entry>,
+    numbers: AHashMap<Stance, StanceId>,
+    feasibility: Feasibility,
+    /// By a stance's number and a letter, in words.
+    pub(super) steps: AHashMap<Box<[u64]>, (StanceId, Verdict)>,
+    /// The same for letters with open comparisons, with one of those that makes a difference.
+    pub(super) open_steps: AHashMap<Box<[u64]>, (Box<[StanceId]>, Option<usize>)>,
+    /// The questions about continuations that were too hard.
+    pub(super) failures: u32,
+}
+
+impl std::ops::Index<StanceId> for Table {
+    type Output = Entry;
+
+    fn index(&self, id: StanceId) -> &Entry {
+        &self.entries[id.0 as usize]
+    }
+}
+
+impl std::ops::IndexMut<StanceId> for Table {
+    fn index_mut(&mut self, id: StanceId) -> &mut Entry {
+        &mut self.entries[id.0 as usize]
+    }
+}
+
+impl Table {
+    pub(super) fn enter(&mut self, tester: &Tester, stance: Stance) -> Result<StanceId, Stop> {
+        if let Some(&known) = self.numbers.get(&stance) {
+            return Ok(known);
+        }
+        // To end here is one continuation, so only the other value is in question.
+        let holds_at_end = tester.holds_at_end(&stance)?;
+        let may_change = match stance.is_decided() {
+            true => false,
+            false if self.failures >= MOST_FAILURES => true,
+            false => self.feasibility.allows(tester, &stance, !holds_at_end).unwrap_or_else(|_| {
+                self.failures += 1;
+                true
+            }),
+        };
+        let value = (!may_change).then_some(holds_at_end);
+        let may_reach = [false, true].map(|wanted| value.map(|it| it == wanted));
+        Ok(self.add(Entry { stance, holds_at_end, value, may_reach, verdict: None }))
+    }
+
+    fn add(&mut self, entry: Entry) -> StanceId {
+        let id = StanceId(self.entries.len() as u32);
+        self.numbers.insert(entry.stance.clone(), id);
+        self.entries.push(entry);
+        id
+    }
+
+    /// About its bytes, without the diagrams.
+    pub(super) fn bytes(&self) -> usize {
+        let history = self.entries.first().map_or(0, |it| it.stance.history_bytes());
+        let key = self.steps.keys().next().map_or(0, |it| size_of_val(&**it));
+        (256 + 2 * history) * (self.entries.len() + self.feasibility.len())
+            + (80 + key) * (self.steps.len() + 2 * self.open_steps.len())
+    }
+
+    /// Forgets all but the `kept` stances, and gives those new numbers.
+    pub(super) fn forget<'a>(&mut self, kept: impl Iterator<Item = &'a mut StanceId>) {
+        let old = std::mem::replace(self, Self { failures: self.failures, ..Self::default() });
+        kept.for_each(|id| *id = self.add(Entry { stance: old[*id].stance.clone(), ..old[*id] }));
+    }
+}
