@@ -40,3 +40,26 @@ pub mod certificate {
     };
     pub use stampede_engine::certify::{Certification, CertifyOptions};
 }
+
+/// Judges a recorded or live run, a step at a time.
+///
+/// ```
+/// use stampede::monitor::{self, Monitor, Signal, Verdict};
+///
+/// let signals = [Signal::bit("start"), Signal::unsigned("level", 8)];
+/// let properties = monitor::parse(&signals, "always (start -> next! (level < 3 && level > 5))")?;
+/// let mut monitor = Monitor::new(&properties)?;
+/// monitor.step(&[false.into(), 0.into()])?;
+/// assert_eq!(monitor.judgements()[0].verdict(), Verdict::Open);
+/// monitor.step(&[true.into(), 0.into()])?;
+/// assert_eq!(monitor.judgements()[0].verdict(), Verdict::Violated);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[cfg(feature = "monitor")]
+pub mod monitor {
+    pub use stampede_engine::monitor::game::{Game, GameError, Module, NoSuchStep};
+    pub use stampede_engine::monitor::{
+        Doubt, Judgement, Monitor, MonitorError, Obligation, Properties, Signal, Value, Verdict,
+    };
+    pub use stampede_frontends::property::signals::{parse, parse_module, read_module};
+}

@@ -3,6 +3,7 @@
 use logos::Logos;
 
 use super::syntax::{Mistake, Span};
+use crate::error::quoted;
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
 #[logos(skip r"[\s\x1a&&[^\n]]+")]
@@ -16,8 +17,9 @@ pub(super) enum Kind {
     #[regex(r#""([^"\\]|\\.)*""#)]
     Quoted,
     #[regex(r"[0-9]+|'[01]'")]
+    #[regex(r#"(?i)0x[0-9a-f_]+|0b[01_]+|[0-9]*'[bodh][0-9a-z_?]+|[bx]"[0-9a-f_]+""#)]
     Number,
-    #[regex(r"<->|<>|\[\]|->|\|->|\|=>|&&|\|\||[<>=!/]=|[-+*<>=!~&|^()\[\]{},;:@]")]
+    #[regex(r"\.\.|<->|<>|\[\]|->|\|->|\|=>|&&|\|\||[<>=!/]=|[-+*<>=!~&|^()\[\]{},;:@]")]
     Symbol,
     #[regex(r"--[^\n]*", allow_greedy = true)]
     Dashes,
@@ -93,4 +95,44 @@ pub(super) fn unquoted(token: &str) -> String {
         characters.next().and_then(|it| if it == '\\' { characters.next() } else { Some(it) })
     })
     .collect()
+}
+
+/// The value of a [`Kind::Number`] token, which may be spelt as in C, Verilog or VHDL.
+pub(super) fn number(token: &str) -> Result<i128, String> {
+    let text = token.to_ascii_lowercase().replace(['_', '"'], "");
+    let (width, rest) =
+        text.split_once('\'').unwrap_or(("", text.strip_prefix('0').unwrap_or(&text)));
+    let radix = match rest.chars().next() {
+        Some('b') => 2,
+        Some('o') => 8,
+        Some('d') => 10,
+        Some('h' | 'x') => 16,
+        _ => return super::number(token.trim_matches('\'')),
+    };
+    let fits = |value: &i128| {
+        width.is_empty() || width.parse().is_ok_and(|it| value.unbounded_shr(it) == 0)
+    };
+    let value = i128::from_str_radix(&rest[1..], radix).ok().filter(fits);
+    value.ok_or_else(|| {
+        format!(
+            "{} is not a number of its width, without x or z, and of at most 127 bits",
+            quoted(token)
+        )
+    })
+}
+
+/// The `[3]` or `[7:4]` that starts `tokens`, in that spelling, and how many tokens it takes.
+pub(super) fn selection(tokens: &[Token<'_>]) -> Option<(String, usize)> {
+    let text = |at: usize| tokens.get(at).filter(|it| !it.starts_line).map_or("", |it| it.text);
+    let is_index = |at| text(at).parse::<u32>().is_ok();
+    if text(0) != "[" || !is_index(1) {
+        return None;
+    }
+    match &*text(2).to_ascii_lowercase() {
+        "]" => Some((format!("[{}]", text(1)), 3)),
+        ":" | "to" | "downto" if is_index(3) && text(4) == "]" => {
+            Some((format!("[{}:{}]", text(1), text(3)), 5))
+        }
+        _ => None,
+    }
 }

@@ -24,7 +24,7 @@ pub(super) fn query(name: String, expr: &Expr, names: &Names<'_>) -> Result<Quer
     Ok(Query { vacuities: vacuities.into_iter().filter_map(checked).collect(), ..query })
 }
 
-fn question(name: String, expr: &Expr, names: &Names<'_>) -> Result<Query, Mistake> {
+pub(super) fn check_size(expr: &Expr) -> Result<(), Mistake> {
     if expr.height() > HIGHEST {
         return Err((expr.span.clone(), syntax::too_deep()));
     } else if size(expr) > LARGEST {
@@ -33,6 +33,11 @@ fn question(name: String, expr: &Expr, names: &Names<'_>) -> Result<Query, Mista
             format!("the property has more than {LARGEST} parts, which is the limit"),
         ));
     }
+    Ok(())
+}
+
+fn question(name: String, expr: &Expr, names: &Names<'_>) -> Result<Query, Mistake> {
+    check_size(expr)?;
     let formula = expr.to_string();
     let mut query = Query {
         name,
@@ -312,7 +317,7 @@ impl Linear {
                 let (scaled, number) = match (a.terms.is_empty(), b.terms.is_empty()) {
                     (true, _) => (b, a.constant),
                     (_, true) => (a, b.constant),
-                    _ => return Err(mistake("a place can be multiplied only by a number")),
+                    _ => return Err(mistake("a name can be multiplied only by a number")),
                 };
                 self.constant =
                     exact(exact(scaled.constant.checked_mul(number))?.checked_add(self.constant))?;
@@ -320,7 +325,7 @@ impl Linear {
                     self.terms.push((place, exact(weight.checked_mul(number))?));
                 }
             }
-            _ => return Err(mistake("expected a number of tokens, but this is true or false")),
+            _ => return Err(mistake("expected a number, but this is true or false")),
         }
         Ok(())
     }
@@ -331,7 +336,7 @@ impl Linear {
             .iter()
             .try_fold(Sum::default(), |sum, it| Some(sum.plus(it.1.try_into().ok()?, it.0)));
         sum.ok_or_else(|| {
-            (expr.span.clone(), "a place's factor is above 2^31 - 1, which is the limit".into())
+            (expr.span.clone(), "a factor is above 2^31 - 1, which is the limit".into())
         })
     }
 }

@@ -8,6 +8,8 @@ mod lola;
 mod meaning;
 mod names;
 mod parser;
+#[cfg(feature = "monitor")]
+pub mod signals;
 mod syntax;
 mod temporal;
 mod vacuity;

@@ -137,6 +137,8 @@ pub struct Names<'a> {
     file: Option<&'a NetFile>,
     places: Directory<'a, PlaceId>,
     transitions: Directory<'a, TransitionId>,
+    /// Where the places stand for signals: why a name is none of them.
+    pub(super) why_no_signal: Option<&'a (dyn Fn(&str) -> String + Sync)>,
 }
 
 impl<'a> Names<'a> {
@@ -158,6 +160,7 @@ impl<'a> Names<'a> {
         Self {
             net,
             file,
+            why_no_signal: None,
             places: Directory::new(
                 "place",
                 net.places().collect(),
@@ -171,6 +174,10 @@ impl<'a> Names<'a> {
                 transitions,
             ),
         }
+    }
+
+    pub(super) fn are_signals(&self) -> bool {
+        self.why_no_signal.is_some()
     }
 
     pub(super) fn has_one_start(&self) -> bool {
@@ -192,7 +199,9 @@ impl<'a> Names<'a> {
 
     /// The places that a name stands for, or a message with the nearest real name.
     pub(super) fn expect_places(&self, name: &str) -> Result<&[PlaceId], String> {
-        if !self.is_place(name) && self.has(name) {
+        if let Some(why) = self.why_no_signal.filter(|_| !self.is_place(name)) {
+            return Err(why(name));
+        } else if !self.is_place(name) && self.has(name) {
             let name = quoted(name);
             return Err(format!(
                 "{name} is a transition, not a place; fireable({name}) says that it is enabled"

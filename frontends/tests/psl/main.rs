@@ -1,5 +1,7 @@
 //! Random formulas of all of PSL against the standard's semantics, on all short lassos.
 
+mod games;
+mod monitor;
 mod random;
 mod standard;
 

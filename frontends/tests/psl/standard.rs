@@ -10,6 +10,7 @@ const TURNS: usize = 8;
 /// The longest match is 63 steps. A weak sequence is followed this far, and has the rest to finish.
 const WEAK_STEPS: usize = 30;
 
+/// It is a finite word if its loop is empty.
 #[derive(Clone, Debug)]
 pub struct Lasso {
     pub letters: Vec<u8>,
@@ -109,8 +110,13 @@ impl Judge<'_> {
 
     /// The positions that differ from all earlier ones from `at` on.
     fn horizon(&self, word: Word, at: usize) -> std::ops::Range<usize> {
-        at..word.map_or(self.lasso.loop_from + TURNS * self.lasso.period(), |it| it.0).max(at)
-            + self.lasso.period()
+        let period = self.lasso.period().max(1);
+        let last = word.map_or(self.lasso.loop_from + TURNS * period, |it| it.0).max(at);
+        at..self.length(word).min(last + period)
+    }
+
+    fn length(&self, word: Word) -> usize {
+        if word.is_none() && self.lasso.period() == 0 { self.lasso.loop_from } else { usize::MAX }
     }
 
     /// The ends of the clock ticks that start here.
@@ -124,7 +130,9 @@ impl Judge<'_> {
         let waits = move |it: usize| {
             it == at || self.letter(word, it - 1, || !self.value(clock, it - 1, ALWAYS))
         };
-        (at..end).take_while(move |&it| waits(it)).filter(move |&it| self.is_tick(word, it, clock))
+        (at..end.min(self.length(word)))
+            .take_while(move |&it| waits(it))
+            .filter(move |&it| self.is_tick(word, it, clock))
     }
 
     fn remember<T>(
@@ -138,7 +146,7 @@ impl Judge<'_> {
         let last_turn = self.lasso.loop_from + TURNS * self.lasso.period();
         let at = match word {
             Some((cut, _)) => at.min(cut),
-            None if at >= last_turn => last_turn + (at - last_turn) % self.lasso.period(),
+            None if at > last_turn => last_turn + (at - last_turn) % self.lasso.period().max(1),
             None => at,
         };
         let key = ([std::ptr::from_ref(part).addr(), std::ptr::from_ref(clock).addr(), at], word);
@@ -203,7 +211,7 @@ impl Judge<'_> {
             Formula::Weak(sere) => {
                 self.lengths(
                     sere,
-                    cut_at(word.map_or(at + WEAK_STEPS, |it| it.0 + 1).min(at + WEAK_STEPS)),
+                    cut_at(word.map_or(self.length(word), |it| it.0 + 1).min(at + WEAK_STEPS)),
                     at,
                     clock,
                 ) > 1

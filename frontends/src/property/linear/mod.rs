@@ -171,6 +171,14 @@ impl Translator<'_> {
     }
 
     pub(super) fn property(&mut self, expr: &Expr, clock: Clock) -> Result<Ref, Mistake> {
+        let formula = self.operator(expr, clock)?;
+        if self.names.are_signals() {
+            self.draft.credit(|| expr.to_string());
+        }
+        Ok(formula)
+    }
+
+    fn operator(&mut self, expr: &Expr, clock: Clock) -> Result<Ref, Mistake> {
         use Operator::{Always, Never, Temporal};
         use Strength::{Strong, Weak};
         if is_condition(expr) {

@@ -1,6 +1,8 @@
 //! Parses properties by precedence climbing, over the tables of operators in `syntax`.
 
 mod declarations;
+#[cfg(feature = "monitor")]
+pub(super) mod module;
 mod name;
 mod operators;
 mod sequences;
@@ -264,9 +266,10 @@ impl<'a> Parser<'a> {
             constant
         } else if kind == Kind::Number {
             self.at += 1;
-            Node::Number(
-                super::number(text.trim_matches('\'')).map_err(|cause| (span.clone(), cause))?,
-            )
+            Node::Number(lexer::number(text).map_err(|cause| (span.clone(), cause))?)
+        } else if let Some(number) = self.bit_string() {
+            self.at += 1;
+            Node::Number(number)
         } else if self.infix().is_some() && !self.names.is_place(text) {
             return Err(self.unexpected("a name, a number or a bracket"));
         } else {

@@ -42,7 +42,22 @@ impl Parser<'_> {
             _ => return Err(self.unexpected("a name, a number or a bracket")),
         };
         self.at += 1;
-        self.with_colour(name)
+        match lexer::selection(&self.tokens[self.at..]).filter(|_| self.names.are_signals()) {
+            Some((bits, tokens)) => {
+                self.at += tokens;
+                Ok(name + &bits)
+            }
+            None => self.with_colour(name),
+        }
+    }
+
+    /// VHDL's `"0101"`, where no signal has that name.
+    pub(super) fn bit_string(&self) -> Option<i128> {
+        let digits = self.peek(0).text.strip_prefix('"')?.strip_suffix('"')?;
+        let is_number = self.names.are_signals()
+            && !self.names.is_place(digits)
+            && !digits.starts_with(['+', '-']);
+        i128::from_str_radix(digits, 2).ok().filter(|_| is_number)
     }
 
     /// Adds the colour or binding, as in `(1, a)` or `(x = 1)`, if one follows a coloured node.
