@@ -96,6 +96,15 @@ impl Warnings {
     pub(crate) fn in_file(self, file: &str) -> impl Iterator<Item = Warning> {
         self.faults.into_iter().map(|fault| Warning(fault.in_file(file)))
     }
+
+    /// Those that were added since the last call.
+    #[inline]
+    pub(crate) fn take_new(&mut self, file: &str) -> Vec<Warning> {
+        if self.faults.is_empty() {
+            return Vec::new();
+        }
+        self.faults.drain(..).map(|fault| Warning(fault.in_file(file))).collect()
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -19,6 +19,7 @@ mod net_file;
 mod pnml;
 pub mod property;
 mod reader;
+pub mod recording;
 mod tapaal;
 mod text;
 mod tina;

@@ -1,14 +1,14 @@
 //! The text intake of every frontend: bytes, packed or not and in any supported encoding, as a
 //! stream of UTF-8 with `\n` line ends that knows its line.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, BufRead, ErrorKind, Read};
 use std::path::Path;
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Fault, Line, Warnings, quoted};
-use crate::unpack::{MOST_BYTES, Packing, TOO_LARGE, Unpacked};
+use crate::unpack::{MOST_BYTES, Packing, TOO_LARGE, Unpacked, tells_its_kind};
 
 /// A parser holds one token in memory: a tag, a comment, the text between two tags.
 const MOST_TOKEN_BYTES: usize = 64 << 20;
@@ -16,12 +16,16 @@ const MOST_WHOLE_BYTES: usize = 1 << 30;
 const BLOCK_BYTES: u64 = 32 << 10;
 
 pub(crate) fn open(path: &Path) -> Result<File, Fault> {
+    let (file, found) = open_any_size(path)?;
+    if found.len() > MOST_BYTES { Err(Fault::of_file(TOO_LARGE)) } else { Ok(file) }
+}
+
+pub(crate) fn open_any_size(path: &Path) -> Result<(File, Metadata), Fault> {
     let cannot_open = |error| Fault::of_file(format!("cannot open the file: {error}"));
     let file = File::open(path).map_err(cannot_open)?;
     match file.metadata().map_err(cannot_open)? {
         found if found.is_dir() => Err(Fault::of_file("this is a folder, not a file")),
-        found if found.len() > MOST_BYTES => Err(Fault::of_file(TOO_LARGE)),
-        _ => Ok(file),
+        found => Ok((file, found)),
     }
 }
 
@@ -32,8 +36,31 @@ pub(crate) fn extension(path: &Path) -> String {
     name.rsplit_once('.').map_or("", |(_, extension)| extension).to_owned()
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pace {
+    /// Whole blocks, up to a limit on their sum.
+    Blocks,
+    /// Whatever has arrived, without end.
+    Stream,
+}
+
+impl Pace {
+    /// Adds to `raw`, and tells whether more may follow.
+    fn append(self, source: &mut Unpacked<'_>, raw: &mut Vec<u8>) -> Result<bool, String> {
+        if self == Self::Stream {
+            return source.append_arrived(raw);
+        }
+        let before = raw.len();
+        source.append(BLOCK_BYTES, raw)?;
+        Ok(raw.len() - before == BLOCK_BYTES as usize)
+    }
+}
+
 pub(crate) struct Text<'a> {
     source: Unpacked<'a>,
+    pace: Pace,
+    has_more: bool,
+    ends_within_character: bool,
     raw: Vec<u8>,
     decoder: Decoder,
     /// The text is taken for UTF-8 without a mark that says so, and has been ASCII so far.
@@ -53,11 +80,26 @@ pub(crate) struct Text<'a> {
 
 impl<'a> Text<'a> {
     pub(crate) fn new(source: impl Read + 'a) -> Result<Self, Fault> {
+        Self::at_pace(source, Pace::Blocks)
+    }
+
+    /// Text of any length, which is handed on as soon as it arrives.
+    pub(crate) fn stream(source: impl Read + 'a) -> Result<Self, Fault> {
+        Self::at_pace(source, Pace::Stream)
+    }
+
+    fn at_pace(source: impl Read + 'a, pace: Pace) -> Result<Self, Fault> {
         let (mut source, mut raw) = (Unpacked::new(source).map_err(Fault::of_file)?, Vec::new());
-        source.append(BLOCK_BYTES, &mut raw).map_err(Fault::of_file)?;
+        let mut has_more = true;
+        while has_more && !tells_its_kind(&raw) {
+            has_more = pace.append(&mut source, &mut raw).map_err(Fault::of_file)?;
+        }
         let encoding = detect(&raw).map_err(|cause| Line(1).fault(cause))?;
         let mut text = Self {
             source,
+            pace,
+            has_more,
+            ends_within_character: false,
             decoder: encoding.new_decoder_with_bom_removal(),
             is_undecided: encoding == UTF_8,
             raw,
@@ -113,6 +155,11 @@ impl<'a> Text<'a> {
         }
     }
 
+    /// Whether a stream has ended within its packed data or within a character.
+    pub(crate) fn is_cut_short(&self) -> bool {
+        self.source.is_cut_short || self.ends_within_character
+    }
+
     /// The line of the next byte.
     pub(crate) fn line(&mut self) -> Line {
         let passed = &self.block[self.counted_to..self.position];
@@ -135,12 +182,16 @@ impl<'a> Text<'a> {
 
     /// The first character beyond ASCII tells UTF-8 from the code page that Windows saves in.
     /// That gives each byte a character of its own, so names stay apart even if it is a wrong guess.
-    fn decide_encoding(&mut self, is_last: bool) -> Result<(), String> {
+    fn decide_encoding(&mut self) -> Result<(), String> {
         let at = Encoding::ascii_valid_up_to(&self.raw);
         if at == self.raw.len() {
             return Ok(());
-        } else if !is_last {
-            self.source.append(3, &mut self.raw)?;
+        }
+        let is_incomplete = |bytes: &[u8]| {
+            str::from_utf8(bytes).is_err_and(|it| it.valid_up_to() == 0 && it.error_len().is_none())
+        };
+        while self.has_more && is_incomplete(&self.raw[at..]) {
+            self.has_more = self.pace.append(&mut self.source, &mut self.raw)?;
         }
         self.is_undecided = false;
         if Encoding::utf8_valid_up_to(&self.raw[at..]) == 0 {
@@ -152,16 +203,21 @@ impl<'a> Text<'a> {
     }
 
     fn decode_raw(&mut self) -> Result<(), String> {
-        let is_last = self.raw.len() < BLOCK_BYTES as usize;
         if self.is_undecided {
-            self.decide_encoding(is_last)?;
+            self.decide_encoding()?;
         }
+        let is_last = !self.has_more;
         let room = self.decoder.max_utf8_buffer_length_without_replacement(self.raw.len());
         self.block.resize(room.expect("a block is small"), 0);
         let (result, _, written) =
             self.decoder.decode_to_utf8_without_replacement(&self.raw, &mut self.block, is_last);
         self.block.truncate(written);
         self.end = match result {
+            // A stream's end comes without bytes, so only those of a character are left over.
+            DecoderResult::Malformed(..) if self.pace == Pace::Stream && self.raw.is_empty() => {
+                self.ends_within_character = true;
+                Some(Ok(()))
+            }
             DecoderResult::Malformed(..) => Some(Err(format!(
                 "the text is not valid {} here, though it starts as that; save it as UTF-8",
                 self.decoder.encoding().name()
@@ -189,7 +245,7 @@ impl<'a> Text<'a> {
             }
             self.line();
             self.raw.clear();
-            self.source.append(BLOCK_BYTES, &mut self.raw)?;
+            self.has_more = self.pace.append(&mut self.source, &mut self.raw)?;
             (self.position, self.counted_to) = (0, 0);
             self.decode_raw()?;
         }

@@ -1,0 +1,73 @@
+//! The names that the properties use, and which of a file's names may be meant by them.
+
+use ahash::AHashMap;
+
+/// A hint has no more scopes than this, for the sake of finding a header.
+const MOST_SCOPES: usize = 16;
+
+/// Words of properties that no file is expected to have. One that is missing here costs only a
+/// longer look at the start of the file.
+const KEYWORDS: &str = "always never next next_a next_e next_event next_event_a next_event_e \
+    eventually until until_ before before_ abort async_abort sync_abort within and or xor not to \
+    inf true false prev stable rose fell rising_edge falling_edge posedge negedge assert report";
+const OPERATOR_LETTERS: &str = "GFXYZHOUWSTRV";
+
+pub(super) struct Hints {
+    names: Vec<String>,
+    by_spelling: AHashMap<String, usize>,
+}
+
+impl Hints {
+    pub(super) fn new(words: &[String]) -> Self {
+        let mut hints = Self { names: Vec::new(), by_spelling: AHashMap::new() };
+        for word in words.iter().filter(|word| may_be_name(word)) {
+            hints.by_spelling.entry(loosely(word)).or_insert_with(|| {
+                hints.names.push(word.clone());
+                hints.names.len() - 1
+            });
+        }
+        hints
+    }
+
+    pub(super) fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The indices of the names that may mean `name`: in any letter case and spacing, without its
+    /// outer scopes, and without an index or unit.
+    pub(super) fn meaning(&self, name: &str) -> Vec<usize> {
+        let (mut found, whole) = (Vec::new(), loosely(name));
+        for name in [&whole, without_brackets(&whole)] {
+            let inner = name.rmatch_indices('.').take(MOST_SCOPES).map(|(at, _)| &name[at + 1..]);
+            found.extend(inner.chain([name]).filter_map(|it| self.by_spelling.get(it)));
+        }
+        found
+    }
+}
+
+fn may_be_name(word: &str) -> bool {
+    let bare = word.replace('!', "");
+    let is_letter = bare.len() == 1 && OPERATOR_LETTERS.contains(&bare);
+    let is_keyword = KEYWORDS.split(' ').any(|it| it.eq_ignore_ascii_case(&bare));
+    !is_letter && !is_keyword && !loosely(&bare).is_empty() && !bare.starts_with(char::is_numeric)
+}
+
+fn loosely(name: &str) -> String {
+    let kept = name.chars().filter(|&it| !it.is_whitespace() && it != '_' && it != '-');
+    kept.flat_map(char::to_lowercase).collect()
+}
+
+fn without_brackets(name: &str) -> &str {
+    name.split(['(', '[', '（']).next().unwrap_or(name)
+}
+
+/// How surely a column with this name holds time stamps. `None` if it does not.
+pub(super) fn rank_as_time(name: &str) -> Option<u8> {
+    let name = loosely(name);
+    let name = without_brackets(&name).trim_start_matches('@');
+    let unit = name.strip_prefix("timestamp").or(name.strip_prefix("time"));
+    match unit.map(|unit| unit.trim_start_matches('/')) {
+        Some("" | "s" | "sec" | "ms" | "us" | "µs" | "μs" | "ns" | "ps" | "fs") => Some(2),
+        _ => matches!(name, "t" | "ts" | "datetime").then_some(1),
+    }
+}
