@@ -16,6 +16,7 @@ mod growth;
 mod limit;
 mod machine;
 mod measure;
+mod monitor;
 mod nets;
 mod peer;
 mod plain;
@@ -66,6 +67,8 @@ enum Command {
     Growth(growth::Options),
     /// Time true response properties on generated nets, beside SPIN's nested search
     Response(response::Options),
+    /// Time `monitor` on generated logs, and show its memory
+    Monitor(monitor::Options),
     /// Time `cover` on .spec, .tts and .bvas files
     Cover(cover::Options),
     /// Time `certify` and `verify`, with 100 shards
@@ -86,6 +89,7 @@ fn run(cli: Cli) -> Result<ExitCode> {
         Some(Command::Embedding(options)) => embedding::run(&options),
         Some(Command::Growth(options)) => growth::run(&options),
         Some(Command::Response(options)) => response::run(&options),
+        Some(Command::Monitor(options)) => monitor::run(&options),
         Some(Command::Cover(options)) => cover::run(&options),
         Some(Command::Certify(options)) => certify::run(&options),
         Some(Command::Cache(options)) => options.run(1_000..=100_000, cache::compare),

@@ -9,6 +9,7 @@ mod explore;
 mod formats;
 mod keeping;
 mod limits;
+mod monitor;
 mod other_commands;
 mod profile;
 mod programs;

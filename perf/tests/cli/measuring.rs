@@ -1,4 +1,4 @@
-//! `limit`, `project`, `growth` and `embedding`.
+//! `limit`, `project`, `growth`, `embedding` and `monitor`.
 
 use crate::scratch::Scratch;
 
@@ -73,4 +73,18 @@ fn bad_options_get_a_message() {
     ] {
         scratch.perf(words).expect(2, &[expected]);
     }
+}
+
+#[test]
+fn a_monitor_must_take_every_step_of_the_log() {
+    let scratch = Scratch::new("");
+    scratch.script(
+        "counter",
+        r#"for log; do :; done; echo "{\"steps\":$(grep -c '^[0-9]*,[01],[01],' "$log")}""#,
+    );
+    scratch
+        .perf("monitor --bin counter --steps 10,200 --repeat 1")
+        .expect(0, &["| all three | 200 |"]);
+    scratch.script("counter", r#"echo '{"steps":3}'"#);
+    scratch.perf("monitor --bin counter --steps 10").expect(2, &["took 3 steps of 10"]);
 }

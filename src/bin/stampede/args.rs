@@ -12,7 +12,9 @@ use stampede::{NetFile, Reader};
 use stampede_frontends::Draft;
 
 use crate::commands::certificate::{certify, verify};
-use crate::commands::{check, completions, convert, cover, estimate, explore, mcc, replay};
+use crate::commands::{
+    check, completions, convert, cover, estimate, explore, mcc, monitor, replay,
+};
 use crate::failure::Failure;
 use crate::output;
 use crate::profile::ProfileFile;
@@ -44,6 +46,8 @@ pub enum Command {
     Check(check::CheckArgs),
     /// Decide whether a target can be covered, however many tokens or threads there are
     Cover(cover::CoverArgs),
+    /// Judge a recorded or live run, as early as can be
+    Monitor(monitor::MonitorArgs),
     /// Estimate the size of a state space, and the share that a budget of states covers
     Estimate(estimate::EstimateArgs),
     /// Record a search, or an invariant, so that someone else can check its "holds"

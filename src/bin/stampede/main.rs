@@ -38,6 +38,7 @@ fn run() -> Result<Status, Failure> {
         Command::Explore(args) => commands::explore::run(args, style),
         Command::Check(args) => commands::check::run(args, style),
         Command::Cover(args) => commands::cover::run(args, style),
+        Command::Monitor(args) => commands::monitor::run(args, style),
         Command::Estimate(args) => commands::estimate::run(args, style),
         Command::Certify(args) => commands::certificate::certify::run(args, style),
         Command::Verify(args) => commands::certificate::verify::run(args, style),

@@ -133,6 +133,14 @@ pub fn stop_key(stop: Stop) -> &'static str {
     }
 }
 
+/// Ctrl-C and SIGTERM set the flag.
+pub fn cancel_on_signals(cancel: &Cancel) -> Result<(), Failure> {
+    [SIGINT, SIGTERM].into_iter().try_for_each(|signal| {
+        let registered = signal_hook::flag::register(signal, cancel.flag());
+        registered.map(drop).map_err(|error| Failure::System { action: "handle signals", error })
+    })
+}
+
 /// The limits of this run of the program.
 #[derive(Clone)]
 pub struct Supervisor {
@@ -149,10 +157,7 @@ pub struct Supervisor {
 impl Supervisor {
     pub fn start(args: SearchArgs) -> Result<Self, Failure> {
         let (started, cancel) = (Instant::now(), Cancel::new());
-        for signal in [SIGINT, SIGTERM] {
-            let registered = signal_hook::flag::register(signal, cancel.flag());
-            registered.map_err(|error| Failure::System { action: "handle signals", error })?;
-        }
+        cancel_on_signals(&cancel)?;
         let workers = args.workers.map_or_else(machine::cores, |workers| workers.get().into());
         Ok(Self {
             recorder: args.profile.clone().map(|file| Recorder::new(file, started)),
