@@ -33,8 +33,8 @@ module bench;
   arbiter dut (clk, rst, req, grant, served);
 
   always #5 clk = !clk;
-  // Each client asks again as soon as it is served.
-  always @(posedge clk) req <= rst ? 0 : ~grant;
+  // Both clients keep asking.
+  always @(posedge clk) req <= rst ? 2'b00 : 2'b11;
 
   initial begin
     $dumpfile("arbiter.vcd");

@@ -161,7 +161,7 @@ impl Judgement {
         self.stances.iter().filter_map(|it| it.1).chain(self.lost)
     }
 
-    /// What is still asked of later steps, outermost first.
+    /// What is still asked of later steps, in the order of the property.
     pub fn obligations(&self) -> Vec<Obligation> {
         let open = self
             .stances
@@ -294,7 +294,7 @@ impl Judgement {
             _ if !self.is_earliest() => Verdict::Open,
             _ => {
                 let comparisons = self.letters.comparisons.len();
-                let found = Outlook { tester: &self.tester, table: &mut self.table, comparisons }
+                let found = Outlook::new(&self.tester, &mut self.table, comparisons)
                     .can_be_decided(id);
                 self.has_lost_outlook = found.is_err();
                 if found == Ok(false) && self.is_earliest() {

@@ -5,26 +5,40 @@ use std::collections::BinaryHeap;
 
 use ahash::AHashSet;
 
-use super::table::{StanceId, Table};
+use super::table::{FUEL, StanceId, Table};
 use crate::Stop;
-use crate::temporal::symbolic::Tester;
+use crate::temporal::symbolic::{Stance, Tester};
 
-/// The nodes of the stances that one search may look at.
-const FUEL: usize = 1 << 18;
+/// What it costs to make a stance, for each of its nodes and for a few more.
+const FUEL_A_NODE: usize = 128;
+/// With more comparisons, all letters at once may be too many, so some random runs are tried first.
+const FEW_COMPARISONS: usize = 2;
+const WALKS: u8 = 16;
+const WALK_STEPS: usize = 64;
 
 pub(super) struct Outlook<'a> {
-    pub(super) tester: &'a Tester,
-    pub(super) table: &'a mut Table,
-    pub(super) comparisons: usize,
+    tester: &'a Tester,
+    table: &'a mut Table,
+    comparisons: usize,
+    fuel: usize,
 }
 
-impl Outlook<'_> {
+impl<'a> Outlook<'a> {
+    pub(super) fn new(tester: &'a Tester, table: &'a mut Table, comparisons: usize) -> Self {
+        Self { tester, table, comparisons, fuel: FUEL }
+    }
+
+    fn enter(&mut self, stance: Stance) -> Result<StanceId, Stop> {
+        self.fuel = self.fuel.checked_sub(FUEL_A_NODE * (4 + stance.reach().1)).ok_or(Stop::Time)?;
+        self.table.enter_exactly(self.tester, stance, &mut self.fuel)
+    }
+
     /// If the question is too hard, it fails as at a time limit.
     pub(super) fn can_be_decided(&mut self, id: StanceId) -> Result<bool, Stop> {
         // What violates a weaker stance violates this one, and what satisfies a stronger one satisfies it.
         for value in [false, true] {
             let outline = self.tester.outline(&self.table[id].stance, value)?;
-            let outline = self.table.enter(self.tester, outline)?;
+            let outline = self.enter(outline)?;
             if self.may_reach(outline, value)? {
                 return Ok(true);
             }
@@ -32,22 +46,43 @@ impl Outlook<'_> {
         Ok(self.may_reach(id, false)? || self.may_reach(id, true)?)
     }
 
-    /// Takes first the stances in which a match has got furthest.
     fn may_reach(&mut self, start: StanceId, value: bool) -> Result<bool, Stop> {
-        let (side, any_letter) = (usize::from(value), vec![None; self.comparisons]);
-        if let Some(known) = self.table[start].may_reach[side] {
-            return Ok(known);
+        let side = usize::from(value);
+        let found = match self.table[start].may_reach[side] {
+            Some(known) => known,
+            None => self.comparisons > FEW_COMPARISONS && self.walks_to(start, side)? || self.search(start, side)?,
+        };
+        Ok(*self.table[start].may_reach[side].insert(found))
+    }
+
+    fn walks_to(&mut self, start: StanceId, side: usize) -> Result<bool, Stop> {
+        let rng = &mut fastrand::Rng::with_seed(0);
+        for walk in 0..WALKS {
+            let mut id = start;
+            for _ in 0..WALK_STEPS {
+                let letter = self.tester.random_letter(rng, [128, 16, 240][usize::from(walk % 3)]);
+                id = self.enter(self.tester.successors(&self.table[id].stance, &letter)?.stances.remove(0))?;
+                match self.table[id].may_reach[side] {
+                    Some(true) => return Ok(true),
+                    Some(false) => break,
+                    None => {}
+                }
+            }
         }
+        Ok(false)
+    }
+
+    /// Takes first the stances in which a match has got furthest.
+    fn search(&mut self, start: StanceId, side: usize) -> Result<bool, Stop> {
+        let any_letter = vec![None; self.comparisons];
         let (mut waiting, mut seen) =
             (BinaryHeap::from([(0, Reverse(0), start)]), AHashSet::from([start]));
-        let mut fuel = FUEL;
         while let Some((.., id)) = waiting.pop() {
             for stance in self.tester.successors(&self.table[id].stance, &any_letter)?.stances {
                 let (depth, nodes) = stance.reach();
-                fuel = fuel.checked_sub(4 + nodes).ok_or(Stop::Time)?;
-                let next = self.table.enter(self.tester, stance)?;
+                let next = self.enter(stance)?;
                 match self.table[next].may_reach[side] {
-                    Some(true) => return Ok(*self.table[start].may_reach[side].insert(true)),
+                    Some(true) => return Ok(true),
                     None if seen.insert(next) => waiting.push((depth, Reverse(nodes), next)),
                     _ => {}
                 }

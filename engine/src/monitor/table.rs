@@ -6,6 +6,8 @@ use super::Verdict;
 use crate::Stop;
 use crate::temporal::symbolic::{Feasibility, Stance, Tester};
 
+/// The work for one question about continuations: some tenths of a second.
+pub(super) const FUEL: usize = 1 << 25;
 /// After so many questions that were too hard, none is asked any more.
 const MOST_FAILURES: u32 = 4;
 
@@ -51,20 +53,23 @@ impl std::ops::IndexMut<StanceId> for Table {
 }
 
 impl Table {
+    /// If its value is too hard to find, it is taken to have none yet.
     pub(super) fn enter(&mut self, tester: &Tester, stance: Stance) -> Result<StanceId, Stop> {
+        let fuel = &mut if self.failures < MOST_FAILURES { FUEL } else { 0 };
+        self.enter_exactly(tester, stance.clone(), fuel).or_else(|_| {
+            self.failures = self.failures.saturating_add(1);
+            let holds_at_end = tester.holds_at_end(&stance)?;
+            Ok(self.add(Entry { stance, holds_at_end, value: None, may_reach: [None; 2], verdict: None }))
+        })
+    }
+
+    pub(super) fn enter_exactly(&mut self, tester: &Tester, stance: Stance, fuel: &mut usize) -> Result<StanceId, Stop> {
         if let Some(&known) = self.numbers.get(&stance) {
             return Ok(known);
         }
         // To end here is one continuation, so only the other value is in question.
         let holds_at_end = tester.holds_at_end(&stance)?;
-        let may_change = match stance.is_decided() {
-            true => false,
-            false if self.failures >= MOST_FAILURES => true,
-            false => self.feasibility.allows(tester, &stance, !holds_at_end).unwrap_or_else(|_| {
-                self.failures += 1;
-                true
-            }),
-        };
+        let may_change = !stance.is_decided() && self.feasibility.allows(tester, &stance, !holds_at_end, fuel)?;
         let value = (!may_change).then_some(holds_at_end);
         let may_reach = [false, true].map(|wanted| value.map(|it| it == wanted));
         Ok(self.add(Entry { stance, holds_at_end, value, may_reach, verdict: None }))

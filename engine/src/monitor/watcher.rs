@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 use super::{Judgement, Properties, Value};
+use crate::Cancel;
 use crate::temporal::symbolic::MOST_VARIABLES;
 use crate::temporal::symbolic::bdd::Forest;
 
@@ -60,13 +61,13 @@ impl fmt::Debug for Monitor {
 impl Monitor {
     /// A monitor before the first step.
     pub fn new(properties: &Properties) -> Result<Self, MonitorError> {
-        Self::of_all(std::slice::from_ref(properties))
+        Self::of_all(std::slice::from_ref(properties), &Cancel::new())
     }
 
-    /// All must be about the same signals.
+    /// All must be about the same signals. Once `cancel` is set, no step takes long.
     #[doc(hidden)]
-    pub fn of_all(all: &[Properties]) -> Result<Self, MonitorError> {
-        let (forest, mut judgements) = (Forest::new(), Vec::new());
+    pub fn of_all(all: &[Properties], cancel: &Cancel) -> Result<Self, MonitorError> {
+        let (forest, mut judgements) = (Forest::new(cancel.clone()), Vec::new());
         for properties in all {
             for (name, formula) in properties.names().zip(properties.formulas()) {
                 let judgement = Judgement::new(name, formula, properties, &forest);

@@ -241,3 +241,16 @@ fn a_value_that_does_not_fit_is_refused() {
     }
     assert_eq!(monitor.steps(), 0);
 }
+
+#[test]
+fn many_independent_parts_do_not_take_exponential_work() {
+    let signals = Vec::from_iter((0..60).map(|it| Signal::bit(format!("s{it}"))));
+    for (operator, is_earliest) in [("next", true), ("eventually!", false)] {
+        let parts = (0..30).map(|it| format!("(always (s{it} -> {operator} s{}))", it + 30));
+        let mut monitor = monitor_of(&signals, &Vec::from_iter(parts).join(" && "));
+        monitor.step(&[true.into(); 60]).unwrap();
+        let judgement = &monitor.judgements()[0];
+        assert_eq!((judgement.verdict(), judgement.is_earliest()), (Verdict::Open, is_earliest));
+        assert!(judgement.obligations()[0].formula().starts_with("always (s0 ->"));
+    }
+}

@@ -6,7 +6,7 @@ use ahash::{AHashMap, AHashSet};
 use oxidd::bcdd::{BCDDFunction, BCDDManagerRef};
 use oxidd::{BooleanFunction, Function, Manager, ManagerRef};
 
-use crate::Stop;
+use crate::{Cancel, Stop};
 
 /// They take memory only as they are used.
 const MOST_NODES: usize = 1 << 23;
@@ -16,11 +16,12 @@ pub(crate) type Variable = u32;
 
 /// The nodes of all of one monitor's diagrams.
 #[derive(Clone)]
-pub(crate) struct Forest(BCDDManagerRef);
+pub(crate) struct Forest(BCDDManagerRef, pub(super) Cancel);
 
 impl Forest {
-    pub(crate) fn new() -> Self {
-        Self(oxidd::bcdd::new_manager(MOST_NODES, CACHED_OPERATIONS, 1))
+    /// Once `cancel` is set, each hard question counts as too hard.
+    pub(crate) fn new(cancel: Cancel) -> Self {
+        Self(oxidd::bcdd::new_manager(MOST_NODES, CACHED_OPERATIONS, 1), cancel)
     }
 
     /// They come below all earlier ones.
@@ -106,6 +107,7 @@ impl Bdd {
     pub(crate) fn rebuilt(
         &self,
         mut change: impl FnMut(Variable) -> Result<Change, Stop>,
+        check: impl Fn() -> Result<(), Stop>,
     ) -> Result<Self, Stop> {
         let mut done = AHashMap::<Self, Self>::new();
         let mut waiting = vec![(self.clone(), None::<(Change, [Self; 2])>)];
@@ -113,6 +115,7 @@ impl Bdd {
             |done: &AHashMap<Self, Self>, node: &Self| done.get(node).unwrap_or(node).clone();
         while let Some((node, opened)) = waiting.pop() {
             if let Some((change, [high, low])) = opened {
+                check()?;
                 let (high, low) = (result(&done, &high), result(&done, &low));
                 done.insert(
                     node,

@@ -16,10 +16,10 @@ use crate::temporal::duties::{Duty, State};
 use crate::temporal::tester::Testers;
 use crate::{Search, Stop};
 
-/// The work and the memory for one question. The work is counted, so that a run repeats.
-const FUEL: usize = 1 << 25;
+/// The memory for one question.
 const BYTES: u64 = 64 << 20;
-/// What it costs to set up a search, beside its moves.
+/// What it costs to list a tester state, and to set up a search, in comparisons of moves.
+const FUEL_A_CASE: usize = 64;
 const FUEL_A_START: usize = 1 << 12;
 
 #[derive(Default)]
@@ -30,17 +30,18 @@ pub(crate) struct Feasibility {
 }
 
 impl Feasibility {
-    /// If the question is too hard, it fails as at a time limit.
+    /// Once the `fuel` is gone, it fails as at a time limit. Work is counted, so that a run repeats.
     pub(crate) fn allows(
         &mut self,
         tester: &Tester,
         stance: &Stance,
         value: bool,
+        fuel: &mut usize,
     ) -> Result<bool, Stop> {
-        let (mut fuel, mut waiting) =
-            (FUEL, vec![(stance.claim.negated_if(!value)?, 0, State::default())]);
+        let mut waiting = vec![(stance.claim.negated_if(!value)?, 0, State::default())];
         while let Some((rest, past, mut state)) = waiting.pop() {
-            fuel = fuel.checked_sub(16 + state.duties.len()).ok_or(Stop::Time)?;
+            let left = fuel.checked_sub(FUEL_A_CASE + state.duties.len());
+            *fuel = left.filter(|_| !tester.forest.1.is_cancelled()).ok_or(Stop::Time)?;
             if rest.constant() == Some(false) {
                 continue;
             } else if let Some(recorded) = stance.history.get(past) {
@@ -64,7 +65,7 @@ impl Feasibility {
                 }));
             } else {
                 state.duties.sort_unstable();
-                if self.is_feasible(tester, state, &mut fuel)? {
+                if self.is_feasible(tester, state, fuel)? {
                     return Ok(true);
                 }
             }
@@ -83,7 +84,7 @@ impl Feasibility {
         } else if tester.atoms.len() > MOST_CONDITIONS {
             return Err(Stop::Time);
         }
-        let options = Search::new().workers(1).memory_limit(BYTES);
+        let options = Search::new().workers(1).memory_limit(BYTES).cancel_on(&tester.forest.1);
         let watch = Watch::start(&options);
         let mut testers =
             Testers::new(&tester.formula.formulas, start.clone(), &tester.atoms, &watch);

@@ -205,16 +205,15 @@ impl Tester {
     /// The stance with no duties but `until`s: a stronger one if `is_stronger`, and else a weaker one.
     /// Many stances share it.
     pub(crate) fn outline(&self, stance: &Stance, is_stronger: bool) -> Result<Stance, Stop> {
-        let claim = stance.claim.rebuilt(|variable| {
-            match self.formula.formulas.nodes[self.duty(variable).1] {
-                Operator::Until(..) => self.forest.variable(variable).map(Change::Into),
-                _ => Ok(Change::Join(is_stronger)),
-            }
-        })?;
+        let change = |variable| match self.formula.formulas.nodes[self.duty(variable).1] {
+            Operator::Until(..) => self.forest.variable(variable).map(Change::Into),
+            _ => Ok(Change::Join(is_stronger)),
+        };
+        let claim = stance.claim.rebuilt(change, || Ok(()))?;
         Ok(Stance { claim, ..stance.clone() })
     }
 
-    /// The texts of the open duties, outermost first, each with whether it fails a run that ends here.
+    /// The texts of the open duties, in the order of the formula, each with whether it fails a run that ends here.
     pub(crate) fn obligations(&self, stance: &Stance) -> Result<Vec<(Arc<str>, bool)>, Stop> {
         let (holds, mut nodes, mut open) =
             (self.holds_at_end(stance)?, stance.claim.nodes(), Vec::<(Arc<str>, _)>::new());
@@ -230,6 +229,8 @@ impl Tester {
                 None => open.push((text.clone(), is_unmet)),
             }
         }
+        let whole = self.formula.formulas.nodes.source(self.formula.root).map_or("", |it| it);
+        open.sort_by_cached_key(|it| whole.find(&*it.0));
         Ok(open)
     }
 }

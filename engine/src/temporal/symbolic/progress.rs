@@ -10,7 +10,9 @@ use crate::temporal::duties::Duty;
 use crate::temporal::keep::{self, Keeper};
 
 /// The most cases that the open comparisons of a letter are split into.
-const MOST_CASES: usize = 1 << 14;
+const MOST_CASES: usize = 1 << 12;
+/// The most new nodes that they may take. Many independent ones would take exponentially many.
+const MOST_OPEN_NODES: usize = 1 << 18;
 
 /// The stances that a letter can lead to.
 pub(crate) struct Successors {
@@ -25,17 +27,21 @@ struct Progress<'a> {
     letter: Option<&'a [Option<bool>]>,
     history: &'a [Bdd],
     known: AHashMap<Duty, Bdd>,
+    /// If the letter has open comparisons.
+    most_nodes: Option<usize>,
 }
 
 impl<'a> Progress<'a> {
     fn new(tester: &'a Tester, letter: Option<&'a [Option<bool>]>, history: &'a [Bdd]) -> Self {
-        Self { tester, letter, history, known: AHashMap::new() }
+        let is_open = letter.is_some_and(|it| it.contains(&None));
+        let most_nodes = is_open.then(|| tester.forest.nodes() + MOST_OPEN_NODES);
+        Self { tester, letter, history, known: AHashMap::new(), most_nodes }
     }
 
     /// Of a function of the letter or of the duties.
     fn advanced(&mut self, function: &Bdd) -> Result<Bdd, Stop> {
-        let Tester { letter, forest, .. } = self.tester;
-        function.rebuilt(|variable| {
+        let (Tester { letter, forest, .. }, check) = (self.tester, self.size_check());
+        let change = |variable| {
             let function = match self.letter.filter(|_| letter.contains(&variable)) {
                 Some(values) => match values[(variable - letter.start) as usize] {
                     Some(value) => Ok(forest.constant(value)),
@@ -44,7 +50,13 @@ impl<'a> Progress<'a> {
                 None => self.claim(self.tester.duty(variable).0),
             };
             function.map(Change::Into)
-        })
+        };
+        function.rebuilt(change, check)
+    }
+
+    fn size_check(&self) -> impl Fn() -> Result<(), Stop> + use<'a> {
+        let (forest, most_nodes) = (&self.tester.forest, self.most_nodes);
+        move || if most_nodes.is_some_and(|it| forest.nodes() > it) { Err(Stop::Time) } else { Ok(()) }
     }
 }
 
@@ -78,7 +90,7 @@ impl Keeper for Progress<'_> {
     }
 
     fn join(&mut self, is_and: bool, a: Bdd, b: Bdd) -> Result<Bdd, Stop> {
-        a.join(is_and, &b)
+        self.size_check()().and_then(|()| a.join(is_and, &b))
     }
 
     fn claim(&mut self, duty: Duty) -> Result<Bdd, Stop> {
@@ -99,6 +111,18 @@ impl Tester {
 
     pub(super) fn is_kept_at_end(&self, duty: Duty) -> Result<bool, Stop> {
         Ok(Progress::new(self, None, &[]).claim(duty)?.constant() == Some(true))
+    }
+
+    /// A possible letter, in which each comparison is true with about that `chance` out of 256.
+    pub(crate) fn random_letter(&self, rng: &mut fastrand::Rng, chance: u8) -> Vec<Option<bool>> {
+        let mut possible = self.possible.clone();
+        let choose = |variable| {
+            let (sides, wish) = (possible.split(variable), rng.u8(..) < chance);
+            let value = wish ^ (sides[usize::from(!wish)].constant() == Some(false));
+            possible = sides[usize::from(!value)].clone();
+            Some(value)
+        };
+        self.letter.clone().map(choose).collect()
     }
 
     /// The letter has the value of each comparison, or `None` for any that is possible. With too many cases,

@@ -90,7 +90,7 @@ impl<'a> Lookup<'a> {
             Vec::from_iter(all.iter().take(LISTED).map(|&it| quoted(self.signals[it].name())));
         listed.extend((all.len() > LISTED).then(|| "…".to_owned()));
         Some(Err(format!(
-            "{} may be any of {}; write more of its name, or give a scope",
+            "{} may be any of {}; write more of its name, or give --scope",
             quoted(name),
             listed.join(", ")
         )))

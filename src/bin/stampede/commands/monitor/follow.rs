@@ -75,7 +75,7 @@ pub(super) fn follow(
         .map(|it| it.properties.clone())
         .chain(sheets.iter().map(|it| it.vacuities.clone()));
     let (monitor, player) = (
-        Monitor::of_all(&Vec::from_iter(all)).map_err(|it| refused(it.to_string()))?,
+        Monitor::of_all(&Vec::from_iter(all), cancel).map_err(|it| refused(it.to_string()))?,
         player.transpose()?,
     );
     let mut wanted =

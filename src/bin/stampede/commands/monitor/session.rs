@@ -14,7 +14,7 @@ use super::unknowns::Unknowns;
 use crate::failure::Failure;
 use crate::output::{self, Style};
 
-const MAY_BE_LATE: &str = "a verdict may come later than it could, since the property compares a number with an earlier one, or is very large";
+const MAY_BE_LATE: &str = "a verdict may come late, and unmonitorable is not said: the property compares a number with an earlier one, or is hard";
 
 /// Follows the run through a solved game.
 pub(super) struct Player {
