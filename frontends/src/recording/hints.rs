@@ -13,20 +13,24 @@ const KEYWORDS: &str = "always never next next_a next_e next_event next_event_a 
 const OPERATOR_LETTERS: &str = "GFXYZHOUWSTRV";
 
 pub(super) struct Hints {
+    /// Each spelling once.
     names: Vec<String>,
+    /// Also those that differ only in letter case or spacing.
+    pub(super) words: Vec<String>,
     by_spelling: AHashMap<String, usize>,
 }
 
 impl Hints {
     pub(super) fn new(words: &[String]) -> Self {
-        let mut hints = Self { names: Vec::new(), by_spelling: AHashMap::new() };
-        for word in words.iter().filter(|word| may_be_name(word)) {
-            hints.by_spelling.entry(loosely(word)).or_insert_with(|| {
-                hints.names.push(word.clone());
-                hints.names.len() - 1
+        let words: Vec<_> = words.iter().filter(|word| may_be_name(word)).cloned().collect();
+        let (mut names, mut by_spelling) = (Vec::new(), AHashMap::new());
+        for word in &words {
+            by_spelling.entry(loosely(word)).or_insert_with(|| {
+                names.push(word.clone());
+                names.len() - 1
             });
         }
-        hints
+        Self { names, words, by_spelling }
     }
 
     pub(super) fn names(&self) -> &[String] {

@@ -30,8 +30,8 @@ pub(super) struct Csv {
     wanted: Vec<(usize, usize)>,
     time_column: Option<usize>,
     row: Row,
-    /// The last step's first cell was a number.
-    is_numbered: bool,
+    /// Whether the last step's first cell was a number. `None` before the first step.
+    was_numbered: Option<bool>,
 }
 
 impl Csv {
@@ -59,7 +59,7 @@ impl Csv {
             wanted: Vec::new(),
             time_column: None,
             row: Row::default(),
-            is_numbered: false,
+            was_numbered: None,
         })
     }
 
@@ -115,8 +115,12 @@ impl Csv {
                 "this row looks like a header, but not like the one in line {}",
                 header.line.0
             ),
-            None if self.is_numbered && is_total(row.cell(intake.rest(), 0)) => {
+            None if self.was_numbered == Some(true) && is_total(row.cell(intake.rest(), 0)) => {
                 intake.warnings.add(line, "a row of totals is left out");
+                return Ok(false);
+            }
+            None if self.was_numbered.is_none() && row.cells(intake.rest()).all(is_unit) => {
+                intake.warnings.add(line, "a row of units is left out");
                 return Ok(false);
             }
             None => return Ok(!self.is_rule(intake.rest())),
@@ -195,7 +199,8 @@ impl Rows for Csv {
             let is_step = is_plain || self.is_step(intake, flaw)?;
             if is_step {
                 self.fill(intake, step);
-                self.is_numbered = is_numbered || starts_as_number(self.row.cell(intake.rest(), 0));
+                let is_numbered = is_numbered || starts_as_number(self.row.cell(intake.rest(), 0));
+                self.was_numbered = Some(is_numbered);
             }
             self.row.pass(intake);
             if is_step {
@@ -214,6 +219,14 @@ fn starts_as_number(cell: &[u8]) -> bool {
 /// What stands where a value is not known.
 fn is_placeholder(cell: &[u8]) -> bool {
     ["x", "z", "nan", "null", "n/a"].iter().any(|it| cell.eq_ignore_ascii_case(it.as_bytes()))
+}
+
+fn is_unit(cell: &[u8]) -> bool {
+    let units =
+        ["", "-", "s", "sec", "second", "ms", "us", "µs", "ns", "ps", "V", "mV", "Volt", "A", "%"];
+    units.iter().any(|unit| cell == unit.as_bytes())
+        || (matches!(cell, [b'(', .., b')'] | [b'[', .., b']'])
+            && !cell.iter().any(u8::is_ascii_digit))
 }
 
 fn is_total(cell: &[u8]) -> bool {

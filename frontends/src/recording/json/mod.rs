@@ -1,22 +1,23 @@
 //! JSON lines: an object for each step.
 //!
-//! There is no header, so the signals are the keys of the first records. An event log may show a
-//! key only hours later; a hinted name that no key answers to is therefore a signal as well.
+//! There is no header, so the signals are the keys of the first records.
 
 mod flatten;
+mod late;
 mod record;
 
 use ahash::AHashMap;
 use stampede_engine::monitor::{Signal, Value};
 
 use self::flatten::flatten;
+use self::late::LateKeys;
 use self::record::Records;
 use super::hints::Hints;
 use super::intake::{Intake, Supply};
 use super::sample::Sample;
 use super::spelling::{Point, trimmed, value_of};
 use super::table::{MOST_COLUMNS, Rows};
-use crate::error::{Fault, Line, quoted};
+use crate::error::{Fault, quoted};
 
 const LOOK_AHEAD_BYTES: usize = 4 << 20;
 /// How many records of a pipe are waited for while none has a hinted key.
@@ -29,20 +30,12 @@ struct Use {
     seen_in: u64,
 }
 
-/// A hinted name that no key answered to at the start.
-struct Awaited {
-    signal: usize,
-    name: String,
-    /// What it was found as.
-    key: Option<String>,
-}
-
 #[derive(Default)]
 pub(super) struct Json {
     records: Records,
     count: u64,
     signals_by_key: AHashMap<String, usize>,
-    awaited: Vec<Awaited>,
+    late: LateKeys,
     /// Of each signal.
     uses: Vec<Use>,
     wanted: Vec<usize>,
@@ -67,9 +60,8 @@ impl Json {
         if has_seen_all && signals.is_empty() {
             return Err(Fault::of_file("the file has no record with a value"));
         }
-        for (name, _) in hints.names().iter().zip(is_found).filter(|it| !it.1 && !has_seen_all) {
-            json.awaited.push(Awaited { signal: signals.len(), name: name.clone(), key: None });
-            signals.push(Signal::integer(name));
+        if !has_seen_all {
+            json.late = LateKeys::new(hints, &is_found, signals);
         }
         json.uses = vec![Use::default(); signals.len()];
         intake.go_to(start);
@@ -119,44 +111,16 @@ impl Json {
         if self.records.is_in_array {
             intake.warnings.add(intake.line(), "the array is not closed; the file may be cut off");
         }
-        for Awaited { name, .. } in self.awaited.iter().filter(|it| it.key.is_none()) {
-            intake.warnings.add(None::<Line>, format!("no record has the key {}", quoted(name)));
-        }
+        self.late.warn_of_missing(&mut intake.warnings);
     }
-}
-
-/// Calls `take` with the awaited signals that mean a new key, by the end of its name and in any letter case.
-fn late_signals(
-    awaited: &mut [Awaited],
-    key: &str,
-    mut take: impl FnMut(usize) -> Result<(), String>,
-) -> Result<(), String> {
-    for Awaited { signal, name, key: found } in awaited {
-        let Some(at) = key.len().checked_sub(name.len()) else { continue };
-        let (scopes, end) = key.as_bytes().split_at(at);
-        if end.eq_ignore_ascii_case(name.as_bytes()) && matches!(scopes, [] | [.., b'.']) {
-            let found = found.get_or_insert_with(|| key.to_owned());
-            if found != key {
-                let [name, found, key] = [name.as_str(), found, key].map(quoted);
-                return Err(format!("{name} may mean the key {found} or the key {key}"));
-            }
-            take(*signal)?;
-        }
-    }
-    Ok(())
 }
 
 impl Rows for Json {
     fn select(&mut self, intake: &mut Intake<'_>, wanted: &[usize], time: Option<usize>) {
         (self.wanted, self.time) = (wanted.to_vec(), time);
         wanted.iter().for_each(|&signal| self.uses[signal].is_wanted = true);
-        self.awaited.retain(|it| self.uses[it.signal].is_wanted || time == Some(it.signal));
-        // A misspelt name looks the same, and the verdict may come before the end shows that.
-        for Awaited { name, .. } in &self.awaited {
-            let text =
-                format!("the first records lack the key {}; it may come later", quoted(name));
-            intake.warnings.add(None::<Line>, text);
-        }
+        let is_used = |signal: usize| self.uses[signal].is_wanted || time == Some(signal);
+        self.late.select(is_used, &mut intake.warnings);
     }
 
     fn read(&mut self, intake: &mut Intake<'_>, step: &mut Sample) -> Result<bool, Fault> {
@@ -190,7 +154,7 @@ impl Rows for Json {
             };
             match self.signals_by_key.get(key) {
                 Some(&signal) => set(signal),
-                None => late_signals(&mut self.awaited, key, set),
+                None => self.late.take(key, set),
             }
         };
         flatten(text, &mut self.name, &mut take).map_err(|cause| line.fault(cause))?;

@@ -161,15 +161,13 @@ fn section(intake: &mut Intake<'_>, line: Line, literal: usize) -> Result<Vec<St
 
 /// A variable's name, and its last range. An index such as `[3]` is part of the name.
 fn reference(first: &str, others: &[String]) -> (String, Option<(i64, i64)>) {
-    let mut name = unescaped(first).to_owned();
-    // An escaped name ends only at a space, whatever brackets it has.
-    let literal =
-        if first.starts_with('\\') && !first[1..].contains('\\') { name.len() } else { 1 };
-    let mut has_brackets = false;
+    let (mut name, mut has_brackets) = (first.to_owned(), false);
     for word in others {
         has_brackets |= word.starts_with('[');
         name.extend([if has_brackets { "" } else { " " }, word]);
     }
+    // Verilog's escaped names end only at a space, whatever brackets they have.
+    let literal = if name.rfind('\\') == Some(0) { first.len() } else { 1 };
     let mut ranges = Vec::new();
     while let Some(start) = name.rfind('[').filter(|&start| start >= literal)
         && let Some((left, right)) = name[start + 1..].split_once(':')
@@ -178,7 +176,7 @@ fn reference(first: &str, others: &[String]) -> (String, Option<(i64, i64)>) {
         ranges.push((left, right));
         name.truncate(start);
     }
-    (name, ranges.first().copied())
+    (unescaped(&name).to_owned(), ranges.first().copied())
 }
 
 /// Verilog escapes a name with a backslash before it, and VHDL with one on each side.
