@@ -147,7 +147,7 @@ fn a_clock_takes_the_values_of_the_row_before_its_edge() {
 #[test]
 fn the_limits_are_stated() {
     let commas = ",".repeat(1 << 16);
-    REQ_ACK.assert_refused(format!("req,ack{commas}\n"), 1, "over 65536 cells");
+    REQ_ACK.assert_refused(format!("Title\nreq,ack{commas}\n"), 2, "over 65536 cells");
     REQ_ACK.assert_refused(format!("req,ack\n1,0{commas}\n"), 2, "over 65536 cells");
     REQ_ACK.assert_refused(format!("req,ack,{}\n", "n".repeat(5000)), 1, "4096 bytes");
     REQ_ACK.assert_refused(format!("req,ack\n1,\"{}", "1,0\n".repeat(5 << 20)), 2, "16 MiB");

@@ -139,9 +139,11 @@ impl Header {
         let start = intake.place();
         // A fault below the header is met again when the steps get there.
         let outcome = search.run(intake);
-        let Some(Candidate { mut header, end, .. }) = search.best else {
+        let best = search.best.filter(|best| best.score > 0 || outcome.is_ok());
+        let Some(Candidate { mut header, end, .. }) = best else {
             outcome?;
-            let cause = "no header is found: a row with the columns' names must stand above them";
+            let cause =
+                format!("no header with the columns' names is in the first {MOST_LINES} lines");
             return Err(search.first_data.unwrap_or(Line(1)).fault(cause));
         };
         if header.names.iter().any(|name| name.len() > MOST_NAME_BYTES) {
