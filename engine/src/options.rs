@@ -29,6 +29,7 @@ impl Cancel {
     }
 
     /// Whether the flag is set.
+    #[inline]
     pub fn is_cancelled(&self) -> bool {
         self.0.load(Relaxed)
     }

@@ -138,6 +138,58 @@ fn an_unknown_value_matters_only_where_the_verdict_depends_on_it() {
     assert_eq!(monitor(log, &[&words[..], &["--unknown", "last"]].concat()).status, Some(0));
 }
 
+#[test]
+fn the_unknown_value_that_is_blamed_is_one_that_matters() {
+    let words = ["-p", "(a -> next[2] (b)) && (always (c -> next d))"];
+    assert_eq!(refusal("a,b,c,d\n,0,0,1\n0,0,,1\n0,0,0,1\n", &words).1, 2);
+    let (error, line) =
+        refusal(&format!("a,b\n{}", ",1\n".repeat(40)), &["-p", "always (a -> next[12] (b))"]);
+    assert!(error.contains("too many choices") && line == 2, "{error}");
+}
+
+#[test]
+fn nothing_stands_in_for_what_is_known() {
+    let waves = "$var reg 4 ! d [3:0] $end $enddefinitions $end\n#0 b0100 !\n#1 b1x00 !\n";
+    assert_has(
+        &monitor(waves, &["--json", "--unknown", "last", "-p", "never d == 12"]).json(1),
+        json!({"step": 1}),
+    );
+    assert_eq!(
+        refusal("level\n20\n99.5\n", &["--unknown", "last", "-p", "always level < 50"]).1,
+        3
+    );
+}
+
+#[test]
+fn a_violation_stands_beside_bad_input() {
+    for log in ["a,b\n0,\n", "a,b\n0,1\n0\n0,1\n"] {
+        let found = monitor(log, &["--json", "-p", "always a", "-p", "always b"]).json(1);
+        assert!(found["verdict"] == "violated" && found["error"].is_string(), "{found}");
+    }
+}
+
+#[test]
+fn a_mask_is_not_taken_for_a_condition() {
+    for (trace, property) in [
+        ("flags\n6\n", "always (flags & 0x1) == 0"),
+        (WAVES, "never ~count"),
+        (WAVES, "never (clk ^ (count))"),
+    ] {
+        assert!(refusal(trace, &["-p", property]).0.contains("bit by bit"), "{property}");
+    }
+    assert_eq!(judge(LOG, "always ~(req & ack)", 0)["verdict"], "open");
+}
+
+#[test]
+fn a_row_of_text_below_the_header_is_not_passed_in_silence() {
+    assert!(
+        judge("time,a\ns,count\n0,1\n", "next a", 0)["warnings"][0]
+            .as_str()
+            .unwrap()
+            .contains("only text")
+    );
+}
+
 const WAVES: &str = "$timescale 1ns $end $scope module top $end $var wire 1 ! clk $end $var wire 1 % go $end
 $scope module core $end $var wire 1 ! clk $end $var wire 1 & go $end $var reg 4 # count [4:1] $end $upscope $end
 $upscope $end $enddefinitions $end
@@ -160,6 +212,11 @@ fn a_waveform_is_sampled_before_the_edges_of_its_clock() {
     assert_has(
         &run(&["-p", "next always count < 6", "--edge", "falling"], 1),
         json!({"step": 2, "time": "30 ns"}),
+    );
+    let fine = WAVES.replace("1ns", "1fs").replace("#40", "#2000000").replace("#35", "#1000000");
+    assert_eq!(
+        monitor(fine, &["--json", "--clock", "clk", "-p", "next[3](false)"]).json(1)["time"],
+        "1 ns"
     );
     let cut = run(&["-p", "always go", "--scope", "core"], 0);
     assert_eq!((&cut["steps"], cut["warnings"].as_array().unwrap().len()), (&json!(4), 1), "{cut}");
@@ -230,6 +287,7 @@ fn a_module_is_judged_before_the_run() {
     assert_has(&solve(text.to_owned(), 0), json!({"verdict": "open", "holds_so_far": true}));
     let lost = solve(text.replace("assume true", "assume always (at == 2 -> next flag2)"), 1);
     assert_eq!(lost["results"][0]["lost_start"], json!({"at": 0, "flag1": 0, "flag2": 0}));
+    solve("var x : 0..3 = 2\nrule r: when x == true do x := 3\ngoal always x == 2".to_owned(), 1);
     // An unfair module need not go on.
     solve(text.replace("fair rule again", "rule again"), 1);
     let error = |text: String| solve(text, 2)["error"].as_str().unwrap().to_owned();

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::letters::Letters;
 use super::outlook::Outlook;
-use super::table::{StanceId, Table};
+use super::table::{Outcomes, StanceId, Table};
 use super::{Properties, Value, theory};
 use crate::Stop;
 use crate::temporal::Temporal;
@@ -13,6 +13,10 @@ use crate::temporal::symbolic::{Lowered, Tester};
 
 /// Unknown values may leave so many stances open at once.
 const MOST_STANCES: usize = 1024;
+const FORKS_KEPT: usize = 16;
+
+/// An unknown value that has made a difference, and which of its outcomes is followed.
+type Fork = (Doubt, usize);
 
 /// What the steps so far say of a property. A continuation may be empty, finite or endless.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -79,8 +83,8 @@ pub struct Judgement {
     pub(super) letters: Letters,
     tester: Tester,
     pub(super) table: Table,
-    /// One for each way in which unknown values may have gone, with the latest of those values.
-    stances: Vec<(StanceId, Option<Doubt>)>,
+    /// One for each way in which unknown values may have gone, with the latest forks that lead only there.
+    stances: Vec<(StanceId, Vec<Fork>)>,
     /// Why there were too many to follow.
     lost: Option<Doubt>,
     /// A stance's number, the comparisons that hold, and those that are open.
@@ -109,7 +113,7 @@ impl Judgement {
         );
         Ok(Self {
             name: name.to_owned(),
-            stances: vec![(table.enter(&tester, tester.start()?)?, None)],
+            stances: vec![(table.enter(&tester, tester.start()?)?, Vec::new())],
             lost: None,
             key: vec![0; 1 + 2 * count.div_ceil(64)],
             verdict: Verdict::Open,
@@ -151,14 +155,20 @@ impl Judgement {
             return None;
         }
         let rank = |id: StanceId| (self.table[id].value.is_none(), self.table[id].holds_at_end);
-        let doubts = self.stances.iter().filter_map(|&(id, doubt)| Some((rank(id), doubt?)));
+        let doubts =
+            self.stances.iter().filter_map(|(id, forks)| Some((rank(*id), forks.last()?.0)));
         self.lost.or(doubts.min().map(|it| it.1))
     }
 
     /// All the unknown values that it may come to depend on.
     #[doc(hidden)]
     pub fn doubts(&self) -> impl Iterator<Item = Doubt> {
-        self.stances.iter().filter_map(|it| it.1).chain(self.lost)
+        self.stances.iter().flat_map(|it| &it.1).map(|it| it.0).chain(self.lost)
+    }
+
+    /// Whether the unknown values had too many choices to follow. The verdict then stays unknown.
+    pub fn has_given_up(&self) -> bool {
+        self.lost.is_some()
     }
 
     /// What is still asked of later steps, in the order of the property.
@@ -181,10 +191,10 @@ impl Judgement {
     /// Takes a step if it is in the table.
     #[inline]
     pub(super) fn follow_known(&mut self, values: &[Value], step: u64) -> Option<bool> {
-        self.letters.advance(values);
         let words = self.key.len() / 2 + 1;
         let (key, open) = self.key.split_at_mut(words);
-        let ([(id, _)], true) = (&mut self.stances[..], self.letters.spell(&mut key[1..], open))
+        let ([(id, _)], true) =
+            (&mut self.stances[..], self.letters.read(values, &mut key[1..], open))
         else {
             return None;
         };
@@ -216,14 +226,23 @@ impl Judgement {
             };
             let doubt = self.doubt_of(cause.filter(|_| stances.len() > 1), step);
             is_news |= doubt.is_some();
-            next.extend(stances.into_iter().map(|it| (it, doubt.or(earlier))));
+            let kept = &earlier[earlier.len().saturating_sub(FORKS_KEPT)..];
+            let forks =
+                |outcome| Vec::from_iter(kept.iter().copied().chain(doubt.map(|it| (it, outcome))));
+            next.extend(stances.into_iter().enumerate().map(|(outcome, it)| (it, forks(outcome))));
         }
-        next.sort_unstable_by_key(|&(id, doubt)| (id, doubt.is_none(), doubt));
-        next.dedup_by_key(|it| it.0);
+        next.sort_unstable();
+        // Where the outcomes of a fork meet again, it has made no difference.
+        next.dedup_by(|later, first| {
+            if later.0 == first.0 && first.1.iter().any(|it| later.1.contains(it)) {
+                first.1.retain(|it| later.1.contains(it));
+            }
+            later.0 == first.0
+        });
         if next.len() > MOST_STANCES {
-            return Ok(self.lose(next.iter().filter_map(|it| it.1).min(), step));
-        } else if let [(_, doubt)] = &mut next[..] {
-            *doubt = None;
+            return Ok(self.lose(next.iter().flat_map(|it| &it.1).map(|it| it.0).min(), step));
+        } else if let [(_, forks)] = &mut next[..] {
+            forks.clear();
         }
         let verdicts = Vec::from_iter(next.iter().map(|it| self.verdict_of(it.0)));
         let verdict = match verdicts.first() {
@@ -258,7 +277,7 @@ impl Judgement {
         self.letter().iter().position(Option::is_none)
     }
 
-    fn successors(&mut self, id: StanceId) -> Result<(Box<[StanceId]>, Option<usize>), Stop> {
+    fn successors(&mut self, id: StanceId) -> Result<Outcomes, Stop> {
         self.key[0] = id.0.into();
         let (known, open) = self.key.split_at(self.key.len() / 2 + 1);
         let (known, is_known) = (known.len(), open.iter().all(|&it| it == 0));
@@ -294,8 +313,8 @@ impl Judgement {
             _ if !self.is_earliest() => Verdict::Open,
             _ => {
                 let comparisons = self.letters.comparisons.len();
-                let found = Outlook::new(&self.tester, &mut self.table, comparisons)
-                    .can_be_decided(id);
+                let found =
+                    Outlook::new(&self.tester, &mut self.table, comparisons).can_be_decided(id);
                 self.has_lost_outlook = found.is_err();
                 if found == Ok(false) && self.is_earliest() {
                     Verdict::Unmonitorable
@@ -308,7 +327,7 @@ impl Judgement {
     }
 
     pub(super) fn restart(&mut self) -> Result<(), Stop> {
-        self.stances = vec![(self.table.enter(&self.tester, self.tester.start()?)?, None)];
+        self.stances = vec![(self.table.enter(&self.tester, self.tester.start()?)?, Vec::new())];
         (self.lost, self.verdict, self.since) = (None, Verdict::Open, None);
         self.letters.restart();
         Ok(())

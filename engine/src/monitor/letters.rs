@@ -43,6 +43,8 @@ pub(super) struct Letters {
     pub(super) comparisons: Vec<Comparison>,
     /// In their normal forms and in order.
     literals: Vec<(Atom, Literal)>,
+    /// Each comparison as a signal and its least value, if all are that plain and fit one word.
+    plain: Option<Vec<(usize, i128)>>,
     /// The probes' values at the latest steps, in a ring of rows whose number is a power of two.
     rows: Vec<Value>,
     row_mask: usize,
@@ -77,7 +79,18 @@ impl Letters {
         let depth =
             comparisons.iter().flat_map(|it| &it.terms).map(|it| it.back).max().unwrap_or(0);
         let row_mask = (depth + 1).next_power_of_two() - 1;
-        Self { probes, comparisons, literals, rows: Vec::new(), row_mask, now: 0 }
+        let as_plain = |it: &Comparison| match it.terms[..] {
+            [Term { probe, back: 0, weight: 1 }] if probes[probe].slice.is_none() => {
+                Some((probes[probe].index, it.least))
+            }
+            _ => None,
+        };
+        let plain = comparisons
+            .iter()
+            .map(as_plain)
+            .collect::<Option<Vec<_>>>()
+            .filter(|it| (1..=64).contains(&it.len()));
+        Self { probes, comparisons, literals, plain, rows: Vec::new(), row_mask, now: 0 }
     }
 
     pub(super) fn literal(&self, atom: &Atom) -> Literal {
@@ -102,9 +115,8 @@ impl Letters {
         self.rows.clear();
     }
 
-    /// Takes the next step. Before the first, each probe had its first value.
-    #[inline]
-    pub(super) fn advance(&mut self, values: &[Value]) {
+    /// Before the first step, each probe had its first value.
+    fn advance(&mut self, values: &[Value]) {
         if self.rows.is_empty() {
             self.rows = Vec::from_iter(self.probes.iter().map(|it| it.read(values)))
                 .repeat(self.row_mask + 1);
@@ -120,10 +132,27 @@ impl Letters {
             [(self.now.wrapping_sub(term.back) & self.row_mask) * self.probes.len() + term.probe]
     }
 
-    /// Sets a bit in `holds` for each comparison that does, and in `open` for each that unknown values
-    /// leave open. Returns whether there is none of those.
+    /// Takes the next step. Sets a bit in `holds` for each comparison that does, and in `open` for each that
+    /// unknown values leave open. Returns whether there is none of those.
     #[inline]
-    pub(super) fn spell(&self, holds: &mut [u64], open: &mut [u64]) -> bool {
+    pub(super) fn read(&mut self, values: &[Value], holds: &mut [u64], open: &mut [u64]) -> bool {
+        if let Some(plain) = &self.plain {
+            (holds[0], open[0]) =
+                plain.iter().rfold((0, 0), |(holds, unknown), &(signal, least)| {
+                    (
+                        holds << 1 | u64::from(values[signal].number >= least),
+                        unknown | values[signal].unknown,
+                    )
+                });
+            if open[0] == 0 {
+                return true;
+            }
+        }
+        self.advance(values);
+        self.spell(holds, open)
+    }
+
+    fn spell(&self, holds: &mut [u64], open: &mut [u64]) -> bool {
         let mut is_known = true;
         for ((comparisons, holds), open) in self.comparisons.chunks(64).zip(holds).zip(open) {
             (*holds, *open) = (0, 0);

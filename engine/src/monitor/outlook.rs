@@ -29,7 +29,8 @@ impl<'a> Outlook<'a> {
     }
 
     fn enter(&mut self, stance: Stance) -> Result<StanceId, Stop> {
-        self.fuel = self.fuel.checked_sub(FUEL_A_NODE * (4 + stance.reach().1)).ok_or(Stop::Time)?;
+        self.fuel =
+            self.fuel.checked_sub(FUEL_A_NODE * (4 + stance.reach().1)).ok_or(Stop::Time)?;
         self.table.enter_exactly(self.tester, stance, &mut self.fuel)
     }
 
@@ -50,7 +51,10 @@ impl<'a> Outlook<'a> {
         let side = usize::from(value);
         let found = match self.table[start].may_reach[side] {
             Some(known) => known,
-            None => self.comparisons > FEW_COMPARISONS && self.walks_to(start, side)? || self.search(start, side)?,
+            None => {
+                self.comparisons > FEW_COMPARISONS && self.walks_to(start, side)?
+                    || self.search(start, side)?
+            }
         };
         Ok(*self.table[start].may_reach[side].insert(found))
     }
@@ -61,7 +65,9 @@ impl<'a> Outlook<'a> {
             let mut id = start;
             for _ in 0..WALK_STEPS {
                 let letter = self.tester.random_letter(rng, [128, 16, 240][usize::from(walk % 3)]);
-                id = self.enter(self.tester.successors(&self.table[id].stance, &letter)?.stances.remove(0))?;
+                id = self.enter(
+                    self.tester.successors(&self.table[id].stance, &letter)?.stances.remove(0),
+                )?;
                 match self.table[id].may_reach[side] {
                     Some(true) => return Ok(true),
                     Some(false) => break,

@@ -24,6 +24,11 @@ impl Probe {
         self.range() == (0..=1)
     }
 
+    /// Whether it is known to have several bits.
+    pub fn is_vector(&self) -> bool {
+        !self.is_bit() && (self.slice.is_some() || self.signal.bits().is_some())
+    }
+
     /// Its bits of the signal, and whether the highest is a sign.
     pub(super) fn bits(&self) -> (Range<u32>, bool) {
         let whole =

@@ -86,10 +86,16 @@ impl Value {
         Self { number, unknown }
     }
 
-    /// With 0 for each bit that is not known.
+    /// With the bits of `other` in the place of those that are not known.
     #[doc(hidden)]
-    pub fn or_zero(self) -> Self {
-        Self::partly(self.number, 0)
+    pub fn or(self, other: Self) -> Self {
+        match self.unknown {
+            u64::MAX => other,
+            unknown => Self::partly(
+                self.number | other.number & i128::from(unknown),
+                unknown & other.unknown,
+            ),
+        }
     }
 
     /// `None` unless all of it is known.

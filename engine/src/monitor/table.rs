@@ -14,6 +14,9 @@ const MOST_FAILURES: u32 = 4;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct StanceId(pub(super) u32);
 
+/// Where a step can lead, and an open comparison that makes a difference.
+pub(super) type Outcomes = (Box<[StanceId]>, Option<usize>);
+
 pub(super) struct Entry {
     pub(super) stance: Stance,
     pub(super) holds_at_end: bool,
@@ -32,8 +35,8 @@ pub(super) struct Table {
     feasibility: Feasibility,
     /// By a stance's number and a letter, in words.
     pub(super) steps: AHashMap<Box<[u64]>, (StanceId, Verdict)>,
-    /// The same for letters with open comparisons, with one of those that makes a difference.
-    pub(super) open_steps: AHashMap<Box<[u64]>, (Box<[StanceId]>, Option<usize>)>,
+    /// The same for letters with open comparisons.
+    pub(super) open_steps: AHashMap<Box<[u64]>, Outcomes>,
     /// The questions about continuations that were too hard.
     pub(super) failures: u32,
 }
@@ -59,17 +62,29 @@ impl Table {
         self.enter_exactly(tester, stance.clone(), fuel).or_else(|_| {
             self.failures = self.failures.saturating_add(1);
             let holds_at_end = tester.holds_at_end(&stance)?;
-            Ok(self.add(Entry { stance, holds_at_end, value: None, may_reach: [None; 2], verdict: None }))
+            Ok(self.add(Entry {
+                stance,
+                holds_at_end,
+                value: None,
+                may_reach: [None; 2],
+                verdict: None,
+            }))
         })
     }
 
-    pub(super) fn enter_exactly(&mut self, tester: &Tester, stance: Stance, fuel: &mut usize) -> Result<StanceId, Stop> {
+    pub(super) fn enter_exactly(
+        &mut self,
+        tester: &Tester,
+        stance: Stance,
+        fuel: &mut usize,
+    ) -> Result<StanceId, Stop> {
         if let Some(&known) = self.numbers.get(&stance) {
             return Ok(known);
         }
         // To end here is one continuation, so only the other value is in question.
         let holds_at_end = tester.holds_at_end(&stance)?;
-        let may_change = !stance.is_decided() && self.feasibility.allows(tester, &stance, !holds_at_end, fuel)?;
+        let may_change = !stance.is_decided()
+            && self.feasibility.allows(tester, &stance, !holds_at_end, fuel)?;
         let value = (!may_change).then_some(holds_at_end);
         let may_reach = [false, true].map(|wanted| value.map(|it| it == wanted));
         Ok(self.add(Entry { stance, holds_at_end, value, may_reach, verdict: None }))

@@ -206,3 +206,12 @@ fn number(digits: &str) -> Result<i128, String> {
         .parse()
         .map_err(|_| format!("{} is not a whole number of at most 127 bits", quoted(digits)))
 }
+
+/// Whether a word may have a meaning of its own in a property. Only the letters, such as `G`, keep to one case.
+pub(crate) fn is_keyword(word: &str) -> bool {
+    let others = ["to", "downto", "inf", "posedge", "negedge", "report"];
+    let is_it = |it: &str| {
+        it == word || (it.starts_with(char::is_lowercase) && it.eq_ignore_ascii_case(word))
+    };
+    syntax::keywords().chain(others).any(is_it)
+}

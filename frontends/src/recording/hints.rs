@@ -2,15 +2,10 @@
 
 use ahash::AHashMap;
 
+use crate::property::is_keyword;
+
 /// A hint has no more scopes than this, for the sake of finding a header.
 const MOST_SCOPES: usize = 16;
-
-/// Words of properties that no file is expected to have. One that is missing here costs only a
-/// longer look at the start of the file.
-const KEYWORDS: &str = "always never next next_a next_e next_event next_event_a next_event_e \
-    eventually until until_ before before_ abort async_abort sync_abort within and or xor not to \
-    inf true false prev stable rose fell rising_edge falling_edge posedge negedge assert report";
-const OPERATOR_LETTERS: &str = "GFXYZHOUWSTRV";
 
 pub(super) struct Hints {
     /// Each spelling once.
@@ -50,10 +45,7 @@ impl Hints {
 }
 
 fn may_be_name(word: &str) -> bool {
-    let bare = word.replace('!', "");
-    let is_letter = bare.len() == 1 && OPERATOR_LETTERS.contains(&bare);
-    let is_keyword = KEYWORDS.split(' ').any(|it| it.eq_ignore_ascii_case(&bare));
-    !is_letter && !is_keyword && !loosely(&bare).is_empty() && !bare.starts_with(char::is_numeric)
+    !is_keyword(word) && !loosely(word).is_empty() && !word.starts_with(char::is_numeric)
 }
 
 fn loosely(name: &str) -> String {

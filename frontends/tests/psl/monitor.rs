@@ -213,6 +213,15 @@ fn comparisons_know_of_each_other_and_of_the_widths() {
 }
 
 #[test]
+fn names_of_one_wire_are_one_signal_only_if_they_number_its_bits_alike() {
+    let signals = [("top.d", 4), ("top.core.d", 3), ("top.other.core.d", 3)];
+    let signals = signals.map(|(name, left)| Signal::unsigned(name, 4).indexed(left, left - 3));
+    let lookup = signals::Lookup::new(&signals).wired(vec![0; 3]);
+    assert!(lookup.find("d").is_err());
+    assert_eq!(lookup.find("core.d"), Ok(1));
+}
+
+#[test]
 fn earlier_numbers_are_remembered() {
     let mut monitor =
         monitor_of(&[Signal::integer("n")], "always (n >= prev(n) && n <= prev(n, 3) + 5)");
@@ -234,8 +243,7 @@ fn known_bits_can_settle_a_comparison() {
 
 #[test]
 fn a_value_that_does_not_fit_is_refused() {
-    let mut monitor =
-        monitor_of(&[Signal::bit("a"), Signal::signed("b", 4)], "always b < 7");
+    let mut monitor = monitor_of(&[Signal::bit("a"), Signal::signed("b", 4)], "always b < 7");
     for values in [&[0.into(), 8.into()][..], &[0.into()]] {
         assert!(matches!(monitor.step(values), Err(MonitorError::Value { signal: 1, .. })));
     }

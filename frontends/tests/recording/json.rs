@@ -60,8 +60,8 @@ fn a_pipe_may_bring_a_hinted_key_at_any_time() {
             ["run: the first records lack the key \"ack\"; it may come later"]
         );
     }
-    let never = late(REQ_ACK, "{\"req\":1}\n", "{\"req\":0}\n").unwrap();
-    assert_eq!(never.warnings[1], "run: no record has the key \"ack\"");
+    let never = late(REQ_ACK, "{\"req\":1,\"akc\":0}\n", "{\"req\":0}\n").unwrap_err();
+    assert_eq!(never, "run: no record has the key \"ack\"; did you mean \"akc\"?");
     let twice = late(REQ_ACK, "{\"req\":1}\n", "{\"a\":{\"ack\":1}}\n{\"ack\":0}\n").unwrap_err();
     assert_eq!(twice, "run:3: \"ack\" may mean the key \"a.ack\" or the key \"ack\"");
 }

@@ -56,7 +56,9 @@ impl<'a> Progress<'a> {
 
     fn size_check(&self) -> impl Fn() -> Result<(), Stop> + use<'a> {
         let (forest, most_nodes) = (&self.tester.forest, self.most_nodes);
-        move || if most_nodes.is_some_and(|it| forest.nodes() > it) { Err(Stop::Time) } else { Ok(()) }
+        move || {
+            if most_nodes.is_some_and(|it| forest.nodes() > it) { Err(Stop::Time) } else { Ok(()) }
+        }
     }
 }
 

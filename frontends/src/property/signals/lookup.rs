@@ -77,7 +77,10 @@ impl<'a> Lookup<'a> {
     fn only(&self, name: &str) -> Option<Result<usize, String>> {
         let (all, wire) = (self.candidates(name), |it: &usize| *self.wires.get(*it).unwrap_or(it));
         let first = *all.iter().min_by_key(|&&it| self.signals[it].name().len())?;
-        if all.iter().all(|it| wire(it) == wire(&first)) {
+        let shape = |it: usize| {
+            (self.signals[it].is_signed(), [0, 1].map(|index| self.signals[it].position(index)))
+        };
+        if all.iter().all(|it| wire(it) == wire(&first) && shape(*it) == shape(first)) {
             return Some(Ok(first));
         } else if all.iter().all(|&it| self.signals[it].name() == self.signals[first].name()) {
             return Some(Err(format!(

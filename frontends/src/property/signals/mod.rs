@@ -15,9 +15,9 @@ pub use self::module::{parse_module, read_module};
 use super::lexer::{self, Kind};
 use super::linear::Translator;
 use super::parser::{Parser, Statement};
-use super::syntax::{self, Expr, Mistake, Node, Operator, Relation};
+use super::syntax::{Expr, Mistake, Node, Operator, Relation};
 use super::vacuity::vacuities;
-use super::{Names, meaning};
+use super::{Names, is_keyword, meaning};
 use crate::ReadError;
 use crate::error::{Fault, Line};
 use crate::text::Text;
@@ -91,11 +91,8 @@ impl Source {
     ) -> Result<T, ReadError> {
         let (mut net, mut probes) = (Net::builder(), Vec::new());
         for word in self.words()? {
-            let is_keyword = syntax::keywords().any(|it| it.eq_ignore_ascii_case(&word));
             if let Ok(probe) = lookup.probe(&word, false)
-                && (!is_keyword
-                    || lookup.has_exactly(&word)
-                    || !word.starts_with(char::is_uppercase) && word.len() == 1)
+                && (!is_keyword(&word) || lookup.has_exactly(&word))
             {
                 net.place(word, 0);
                 probes.push(probe);
@@ -110,7 +107,7 @@ impl Source {
         };
         let mut names = Names::of(&net);
         names.why_no_signal = Some(&why);
-        let stage = Stage { names: &names, probes };
+        let stage = Stage { text: &self.text, names: &names, probes };
         Parser::new(&self.text, &names)
             .and_then(|parser| read(parser, &stage))
             .map_err(|it| self.error(it))
@@ -151,6 +148,7 @@ impl Source {
 
 /// The signals of one text.
 struct Stage<'a> {
+    text: &'a str,
     names: &'a Names<'a>,
     /// By place.
     probes: Vec<Probe>,
@@ -185,16 +183,40 @@ impl Stage<'_> {
         }
     }
 
+    /// Whether a Verilog user would read `flags & 4` or `~bus` bit by bit, which would be another condition.
+    fn looks_bitwise(&self, expr: &Expr, operands: &[Expr]) -> bool {
+        let gap = match operands {
+            [a, b, ..] => a.span.end..b.span.start,
+            _ => expr.span.start..operands[0].span.start,
+        };
+        let sign = self
+            .text
+            .get(gap)
+            .unwrap_or_default()
+            .trim_matches(|it: char| it.is_whitespace() || "()".contains(it));
+        let is_number = |it: &Expr| meaning::is_number(it) && !self.is_bit(it);
+        let is_vector = |it: &Expr| matches!(&it.node, Node::Name(name) if self.probe(it, name).is_ok_and(|it| it.is_vector()));
+        let is_mask = operands.iter().any(|it| matches!(it.node, Node::Number(_)))
+            && operands.iter().any(is_number);
+        ["&", "|", "^", "~"].contains(&sign) && (is_mask || operands.iter().any(is_vector))
+    }
+
     /// Compares truth values, and bits with their earlier values, as conditions: of those the testers know
     /// the past.
     fn with_truths(&self, expr: &Expr) -> Result<Expr, Mistake> {
         let (operator, operands) = match &expr.node {
             Node::Deadlock => {
-                return Err(expr
-                    .mistake("a run has no deadlock; a signal of this name goes in double quotes"));
+                return Err(expr.mistake(
+                    "a run has no deadlock; a signal of this name goes in double quotes",
+                ));
             }
             Node::Apply(Operator::Fireable, _) => {
                 return Err(expr.mistake("a run has signals, and no transitions"));
+            }
+            Node::Apply(Operator::And | Operator::Or | Operator::Xor | Operator::Not, operands)
+                if self.looks_bitwise(expr, operands) =>
+            {
+                return Err(expr.mistake("nothing is computed bit by bit; select bits, as in flags[2] or data[7:4] == 0, or write &&, || or ! for \"is not zero\""));
             }
             Node::Apply(operator, operands) => (*operator, operands),
             _ => return Ok(expr.clone()),

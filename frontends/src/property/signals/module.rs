@@ -110,7 +110,7 @@ impl Stage<'_> {
     }
 
     fn whole_term(&self, expr: &Expr) -> Result<Term, Mistake> {
-        meaning::check_size(expr).and_then(|()| self.term(expr)).map(|it| it.0)
+        meaning::check_size(expr).and_then(|()| self.term(&self.with_truths(expr)?)).map(|it| it.0)
     }
 
     /// With the bits that its size can take.

@@ -123,7 +123,18 @@ impl Csv {
                 intake.warnings.add(line, "a row of units is left out");
                 return Ok(false);
             }
-            None => return Ok(!self.is_rule(intake.rest())),
+            None if self.is_rule(intake.rest()) => return Ok(false),
+            None => {
+                if self.was_numbered.is_none()
+                    && header.width > 1
+                    && row.cells(intake.rest()).all(is_text)
+                {
+                    intake
+                        .warnings
+                        .add(line, "the first row holds only text, but is taken as step 0");
+                }
+                return Ok(true);
+            }
         };
         Err(line.fault(cause))
     }
@@ -143,12 +154,6 @@ impl Csv {
 
     /// Reading on below it would take one column for another.
     fn is_other_header(&self, rest: &[u8]) -> bool {
-        let is_text = |cell: &[u8]| {
-            !cell.is_empty()
-                && !starts_as_number(cell)
-                && truth(cell).is_none()
-                && !is_placeholder(cell)
-        };
         let is_name = |cell: &[u8]| self.telling_names.contains(&cell.to_ascii_lowercase());
         self.wanted.iter().any(|&(_, column)| is_text(self.row.cell(rest, column)))
             && !self.row.cells(rest).any(starts_as_number)
@@ -214,6 +219,10 @@ impl Rows for Csv {
 /// Dates and times do too.
 fn starts_as_number(cell: &[u8]) -> bool {
     matches!(cell, [b'0'..=b'9', ..] | [b'+' | b'-' | b'.', b'0'..=b'9', ..])
+}
+
+fn is_text(cell: &[u8]) -> bool {
+    !cell.is_empty() && !starts_as_number(cell) && truth(cell).is_none() && !is_placeholder(cell)
 }
 
 /// What stands where a value is not known.

@@ -5,7 +5,8 @@
 
 use stampede_engine::monitor::Signal;
 
-use crate::error::{Line, Warnings, quoted};
+use crate::error::{Fault, Line, Warnings, quoted};
+use crate::property::nearest;
 use crate::recording::hints::Hints;
 
 struct Name {
@@ -13,6 +14,8 @@ struct Name {
     signal: usize,
     /// What it has been taken for.
     key: Option<String>,
+    /// Names the nearest of the first keys.
+    hint: String,
 }
 
 #[derive(Default)]
@@ -26,15 +29,22 @@ pub(super) struct LateKeys {
 impl LateKeys {
     /// Adds a signal for each of the hints' names that is not found.
     pub(super) fn new(hints: &Hints, is_found: &[bool], signals: &mut Vec<Signal>) -> Self {
-        let mut late = Self::default();
+        let (mut late, keys) = (Self::default(), signals.len());
         for (name, _) in hints.names().iter().zip(is_found).filter(|&(_, &is_found)| !is_found) {
-            late.awaited.push(Name { name: name.clone(), signal: signals.len(), key: None });
+            let hint = nearest(name, signals[..keys].iter().map(Signal::name));
+            let hint = hint.map(|it| format!("; did you mean {}?", quoted(it))).unwrap_or_default();
+            late.awaited.push(Name { name: name.clone(), signal: signals.len(), key: None, hint });
             signals.push(Signal::integer(name));
         }
         for name in hints.words.iter().filter(|&word| signals.iter().all(|it| it.name() != word)) {
             let keys = signals.iter().map(Signal::name).enumerate();
             for (signal, key) in keys.filter(|&(_, key)| answers_to(key, name)) {
-                late.inexact.push(Name { name: name.clone(), signal, key: Some(key.to_owned()) });
+                late.inexact.push(Name {
+                    name: name.clone(),
+                    signal,
+                    key: Some(key.to_owned()),
+                    hint: String::new(),
+                });
             }
         }
         late
@@ -58,7 +68,7 @@ impl LateKeys {
     ) -> Result<(), String> {
         let rivals = self.inexact.iter_mut().filter(|it| it.name == key);
         let awaited = self.awaited.iter_mut().filter(|it| answers_to(key, &it.name));
-        for Name { name, signal, key: found } in rivals.chain(awaited) {
+        for Name { name, signal, key: found, .. } in rivals.chain(awaited) {
             let found = found.get_or_insert_with(|| key.to_owned());
             if found != key {
                 let [name, found, key] = [name.as_str(), found, key].map(quoted);
@@ -69,10 +79,11 @@ impl LateKeys {
         Ok(())
     }
 
-    pub(super) fn warn_of_missing(&self, warnings: &mut Warnings) {
-        for Name { name, .. } in self.awaited.iter().filter(|it| it.key.is_none()) {
-            warnings.add(None::<Line>, format!("no record has the key {}", quoted(name)));
-        }
+    /// At the end of the text.
+    pub(super) fn refuse_missing(&self) -> Result<(), Fault> {
+        self.awaited.iter().find(|it| it.key.is_none()).map_or(Ok(()), |it| {
+            Err(Fault::of_file(format!("no record has the key {}{}", quoted(&it.name), it.hint)))
+        })
     }
 }
 

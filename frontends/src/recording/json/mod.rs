@@ -107,11 +107,11 @@ impl Json {
         Ok(true)
     }
 
-    fn warn_at_end(&self, intake: &mut Intake<'_>) {
+    fn end(&self, intake: &mut Intake<'_>) -> Result<bool, Fault> {
         if self.records.is_in_array {
             intake.warnings.add(intake.line(), "the array is not closed; the file may be cut off");
         }
-        self.late.warn_of_missing(&mut intake.warnings);
+        self.late.refuse_missing().map(|()| false)
     }
 }
 
@@ -125,15 +125,13 @@ impl Rows for Json {
 
     fn read(&mut self, intake: &mut Intake<'_>, step: &mut Sample) -> Result<bool, Fault> {
         let Some(record) = self.records.next(intake)? else {
-            self.warn_at_end(intake);
-            return Ok(false);
+            return self.end(intake);
         };
         let (line, text) = (record.line, intake.just_passed(record.length));
         if record.is_cut_off {
             intake.warnings.add(line, "the last record is cut off, and is left out");
             self.records.is_in_array = false;
-            self.warn_at_end(intake);
-            return Ok(false);
+            return self.end(intake);
         }
         self.count += 1;
         step.time.clear();

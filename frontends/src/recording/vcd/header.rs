@@ -33,7 +33,14 @@ impl Timescale {
     }
 
     pub(super) fn show(&self, ticks: u64) -> String {
-        format!("{} {}", u128::from(ticks) * u128::from(self.factor), self.unit)
+        let (mut time, mut unit) = (u128::from(ticks) * u128::from(self.factor), &*self.unit);
+        // GHDL counts femtoseconds, whatever the design.
+        for (small, large) in [("fs", "ps"), ("ps", "ns")] {
+            if unit == small && time.is_multiple_of(1000) {
+                (time, unit) = (time / 1000, large);
+            }
+        }
+        format!("{time} {unit}")
     }
 }
 

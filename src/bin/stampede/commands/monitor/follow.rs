@@ -96,6 +96,7 @@ pub(super) fn follow(
 
     let mut unknowns = Unknowns::new(args.unknown, wanted, recording.signals().len());
     let outcome = loop {
+        recording.take_warnings().iter().for_each(|it| session().warn(it.to_string()));
         match recording.advance() {
             Ok(true) if !cancel.is_cancelled() => {}
             other => break other.map(drop).map_err(Failure::from),

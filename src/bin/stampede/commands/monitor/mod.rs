@@ -85,7 +85,7 @@ pub struct MonitorArgs {
     /// The column or key with the time stamp [default: one that is called time or the like]
     #[arg(long, value_name = "NAME")]
     time: Option<String>,
-    /// What x, z, an empty cell and a missing key stand for
+    /// What x, z, an empty cell, a missing key and text that is no number stand for
     #[arg(long, value_enum, ignore_case = true, default_value = "any")]
     unknown: Policy,
     /// The input is the whole run: exit with 1 if an obligation is unmet at its end
@@ -116,18 +116,29 @@ pub fn run(args: MonitorArgs, style: Style) -> Result<Status, Failure> {
     };
     let thread = thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
     let thread = thread.map_err(|error| Failure::System { action: "start a thread", error })?;
-    let stopped = loop {
+    let ending = loop {
         let has_ended = ended.recv_timeout(TICK) == Err(RecvTimeoutError::Disconnected);
         if cancel.is_cancelled() {
-            break Some(Stop::Interrupted);
+            break Ok(Some(Stop::Interrupted));
         } else if has_ended {
-            break thread.join().unwrap_or_else(|why| panic::resume_unwind(why))?;
+            break thread.join().unwrap_or_else(|why| panic::resume_unwind(why));
         } else if args.time_limit.is_some_and(|it| started.elapsed() >= it) {
             cancel.cancel();
-            break Some(Stop::Time);
+            break Ok(Some(Stop::Time));
         }
     };
     let session = session.lock().unwrap_or_else(PoisonError::into_inner);
-    let report = session.report(stopped, args.whole_run, started.elapsed())?;
+    let mut report = session.report(ending.as_ref().ok().copied().flatten(), started.elapsed());
+    let failure = match ending {
+        Ok(None) => session.decisive_doubt(args.whole_run).map(Failure::from),
+        other => other.err(),
+    };
+    match failure {
+        // A violation stands, whatever is wrong with the rest of the input.
+        Some(failure) if !report.is_violated() => return Err(failure),
+        Some(failure) if style == Style::Json => report.error = Some(failure.to_string()),
+        Some(failure) => failure.report(style),
+        None => {}
+    }
     style.print(&report).map(|()| report.status(args.whole_run))
 }

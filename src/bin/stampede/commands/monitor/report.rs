@@ -167,6 +167,9 @@ pub(super) struct Report {
     seconds: f64,
     results: Vec<Row>,
     warnings: Vec<String>,
+    /// Bad input after a violation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) error: Option<String>,
 }
 
 impl Report {
@@ -197,7 +200,12 @@ impl Report {
             seconds: time.as_micros() as f64 / 1e6,
             results,
             warnings,
+            error: None,
         }
+    }
+
+    pub(super) fn is_violated(&self) -> bool {
+        self.verdict == Verdict::Violated
     }
 
     pub(super) fn status(&self, is_whole_run: bool) -> Status {

@@ -153,20 +153,22 @@ impl Session {
             self.monitor.iter().flat_map(Monitor::judgements).enumerate().take(self.rows.len())
         {
             for doubt in judgement.doubts() {
-                let blame = || {
-                    unknowns.blame(
-                        recording,
-                        doubt.signal(),
-                        doubt.step(),
-                        &format!("the verdict on {:?}", judgement.name()),
-                    )
-                };
-                self.doubts
+                let what = format!("the verdict on {:?}", judgement.name());
+                let blame = || unknowns.blame(recording, doubt.signal(), doubt.step(), &what);
+                let error = self
+                    .doubts
                     .entry((index, doubt))
                     .or_insert_with(|| earlier.remove(&(index, doubt)).unwrap_or_else(blame));
+                if judgement.has_given_up() {
+                    let line = error.line().unwrap_or_default();
+                    *error = recording.error_at(line, format!("from here on, unknown values leave too many choices to follow for {what}; --unknown can say what they stand for"));
+                }
             }
             let (row, verdict) = (&mut self.rows[index], judgement.verdict());
-            if verdict == Verdict::Unknown && !std::mem::replace(&mut row.was_in_doubt, true) {
+            if verdict == Verdict::Unknown
+                && !judgement.has_given_up()
+                && !std::mem::replace(&mut row.was_in_doubt, true)
+            {
                 warnings.extend(judgement.doubt().map(|it| {
                     format!("{}; a later step may still settle it", self.doubts[&(index, it)])
                 }));
@@ -183,22 +185,27 @@ impl Session {
         Ok(self.player.is_some() || self.rows.iter().any(|it| !it.verdict.is_final()))
     }
 
-    pub(super) fn report(
-        &self,
-        stopped: Option<Stop>,
-        is_whole_run: bool,
-        time: Duration,
-    ) -> Result<Report, Failure> {
-        let (judgements, vacuities) =
-            self.monitor.as_ref().map_or(&[][..], Monitor::judgements).split_at(self.rows.len());
+    fn judgements(&self) -> (&[Judgement], &[Judgement]) {
+        self.monitor.as_ref().map_or(&[][..], Monitor::judgements).split_at(self.rows.len())
+    }
+
+    /// Of the unknown value that something in a row's report depends on.
+    fn doubt(&self, index: usize) -> Option<ReadError> {
+        Some(self.doubts[&(index, self.judgements().0[index].doubt()?)].clone())
+    }
+
+    /// The first that leaves a question without its answer.
+    pub(super) fn decisive_doubt(&self, is_whole_run: bool) -> Option<ReadError> {
+        let rows = self.rows.iter().enumerate();
+        rows.filter(|it| is_whole_run || it.1.verdict == Verdict::Unknown)
+            .find_map(|it| self.doubt(it.0))
+    }
+
+    pub(super) fn report(&self, stopped: Option<Stop>, time: Duration) -> Report {
+        let (judgements, vacuities) = self.judgements();
         let mut rows = self.rows.clone();
         for (index, (row, judgement)) in rows.iter_mut().zip(judgements).enumerate() {
-            if let Some(error) = judgement.doubt().map(|it| &self.doubts[&(index, it)]) {
-                if stopped.is_none() && (is_whole_run || row.verdict == Verdict::Unknown) {
-                    return Err(error.clone().into());
-                }
-                row.warnings.push(error.to_string());
-            }
+            row.warnings.extend(self.doubt(index).map(|it| it.to_string()));
             (row.holds_so_far, row.earliest) =
                 (judgement.holds_so_far(), judgement.is_earliest() && !row.was_in_doubt);
             row.obligations = judgement.obligations().iter().map(Open::of).collect();
@@ -214,6 +221,6 @@ impl Session {
                 .extend((row.holds_so_far == Some(true)).then(|| vacuity.name().to_owned()));
         }
         rows.extend(self.game.clone());
-        Ok(Report::new(rows, self.steps(), stopped, time, self.warnings.clone()))
+        Report::new(rows, self.steps(), stopped, time, self.warnings.clone())
     }
 }

@@ -21,6 +21,12 @@ pub(super) enum Policy {
     Last,
 }
 
+/// A number such as 99.5, which no other may stand in for.
+fn is_measured(text: &str) -> bool {
+    let has_digit = text.contains(|it: char| it.is_ascii_digit());
+    has_digit && (text.contains(['.', ',']) || text.parse::<f64>().is_ok())
+}
+
 pub(super) struct Unknowns {
     policy: Policy,
     /// The signals that are looked at, each with the lines of its unknown values by step, in a ring.
@@ -42,15 +48,16 @@ impl Unknowns {
         let values = recording.values();
         for (signal, lines) in &mut self.wanted {
             let (value, kept) = (values[*signal], &mut self.values[*signal]);
-            *kept = match self.policy {
-                _ if value.known().is_some() => value,
-                Policy::Zero => value.or_zero(),
-                Policy::Last if kept.known().is_some() => *kept,
-                _ => {
-                    lines[step as usize % KEPT_LINES] = recording.line_of(*signal);
-                    value
-                }
-            };
+            let before = std::mem::replace(kept, value);
+            if value.known().is_some() {
+                continue;
+            }
+            lines[step as usize % KEPT_LINES] = recording.line_of(*signal);
+            if self.policy != Policy::Any
+                && !recording.text_of(*signal).is_some_and(|it| is_measured(&it))
+            {
+                *kept = value.or(if self.policy == Policy::Zero { 0.into() } else { before });
+            }
             if *kept != value {
                 self.replaced.get_or_insert_with(|| (0, recording.line_of(*signal))).0 += 1;
             }
@@ -68,14 +75,20 @@ impl Unknowns {
     ) -> ReadError {
         let lines = self.wanted.iter().find(|it| it.0 == signal).map(|it| &it.1);
         let line = lines.map_or(recording.line(), |it| it[step as usize % KEPT_LINES]);
-        let value = match recording.text_of(signal).filter(|_| recording.line_of(signal) == line) {
-            Some(text) if !text.is_empty() => {
-                format!("is {text:?}, which is no known whole number,")
-            }
-            _ => "has no known value".to_owned(),
-        };
+        let advice = "; --unknown can say what it stands for";
+        let (value, advice) =
+            match recording.text_of(signal).filter(|_| recording.line_of(signal) == line) {
+                Some(text) if is_measured(&text) => {
+                    (format!("is {text:?}, which is not read as a whole number,"), "")
+                }
+                Some(text) if !text.is_empty() => (format!("is {text:?}"), advice),
+                _ => ("has no known value".to_owned(), advice),
+            };
         let name = recording.signals()[signal].name();
-        recording.error_at(line, format!("{name:?} {value} at step {step}, and {what} depends on that; --unknown can say what it stands for"))
+        recording.error_at(
+            line,
+            format!("{name:?} {value} at step {step}, and {what} depends on that{advice}"),
+        )
     }
 
     pub(super) fn warning(&self, recording: &Recording<'_>) -> Option<String> {
