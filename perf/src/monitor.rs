@@ -15,7 +15,7 @@ use crate::measure::{self, Run};
 
 const PROPERTIES: [&str; 3] = [
     "always (req -> eventually! ack)",
-    "always (req -> next_e[1:8] (ack))",
+    "always (req -> next_e[1:100] (ack))",
     "always ({req && data > 15} |=> {(!ack)[*0:7]; ack && data < 256})",
 ];
 

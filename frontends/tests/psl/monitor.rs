@@ -221,6 +221,42 @@ fn names_of_one_wire_are_one_signal_only_if_they_number_its_bits_alike() {
     assert_eq!(lookup.find("core.d"), Ok(1));
 }
 
+/// Many requests wait at once. The first failure is found by counting.
+#[test]
+fn long_deadlines_agree_with_a_count() {
+    type Fails = fn(&[bool]) -> Option<usize>;
+    let within: Fails = |answers| (!answers[1..=40].contains(&true)).then_some(40);
+    let cases: [(&str, u8, Fails); 6] = [
+        ("always (a -> next_e[1:40] (b))", 16, within),
+        ("always (a -> next_e![1:40] (b))", 16, within),
+        ("always ({a} |=> {[*0:39]; b})", 16, within),
+        ("always (a -> next_e[5:40] (b))", 16, |answers| {
+            (!answers[5..=40].contains(&true)).then_some(40)
+        }),
+        ("always (a -> next_a[3:40] (b))", 254, |answers| (3..=40).find(|&it| !answers[it])),
+        ("always (a -> (next[39] (b)) || (next[40] (b)))", 230, |answers| {
+            (!answers[39] && !answers[40]).then_some(40)
+        }),
+    ];
+    for (text, chance, fails) in cases {
+        let (mut monitor, rng) = (monitor_of_bits(text), &mut Rng::with_seed(1));
+        for _ in 0..20 {
+            let (requests, answers): (Vec<_>, Vec<_>) =
+                (0..500).map(|_| (rng.bool(), rng.u8(..) < chance)).unzip();
+            let first = (0..450)
+                .filter(|&it| requests[it])
+                .filter_map(|it| Some(it + fails(&answers[it..])?))
+                .min();
+            monitor.restart();
+            let found = (0..450).find(|&it| {
+                take(&mut monitor, u8::from(requests[it]) | u8::from(answers[it]) << 1)
+                    == Verdict::Violated
+            });
+            assert_eq!(found, first.filter(|&it| it < 450), "{text}");
+        }
+    }
+}
+
 #[test]
 fn earlier_numbers_are_remembered() {
     let mut monitor =

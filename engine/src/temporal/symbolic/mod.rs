@@ -7,8 +7,11 @@
 
 pub(crate) mod bdd;
 mod feasible;
+mod implied;
+mod order;
 mod progress;
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -16,6 +19,7 @@ use ahash::AHashMap;
 
 use self::bdd::{Bdd, Change, Forest, Variable};
 pub(crate) use self::feasible::Feasibility;
+use self::implied::Ladder;
 use super::duties::Duty;
 use super::formula::Formulas;
 use super::node::Operator;
@@ -105,6 +109,7 @@ pub(crate) struct Tester {
     duties: Vec<(Duty, Ref)>,
     variables: AHashMap<Duty, Variable>,
     past: Vec<Ref>,
+    ladders: BTreeMap<Ref, Ladder>,
 }
 
 impl Tester {
@@ -117,23 +122,10 @@ impl Tester {
         groups: &[(Vec<usize>, Vec<Vec<bool>>)],
         forest: &Forest,
     ) -> Result<Self, Stop> {
-        let (nodes, root) = (&formula.formulas.nodes, formula.root.positive());
-        let (below, mut duties) = (nodes.below([root]), vec![(Duty::new(root), root)]);
-        for &node in below.iter().rev() {
-            match &nodes[node] {
-                Operator::Next(operand) => duties.push((Duty::new(*operand), node)),
-                Operator::Until(..) => duties.push((Duty::new(node), node)),
-                Operator::Match(_, sequence, _) => {
-                    duties.extend(
-                        (0..sequence.states.len() as u32)
-                            .map(|state| (Duty { formula: node, state }, node)),
-                    );
-                }
-                _ => {}
-            }
-        }
-        let mut seen = ahash::AHashSet::new();
-        duties.retain(|it| seen.insert(it.0));
+        let (below, duties) = (
+            formula.formulas.nodes.below([formula.root]),
+            order::duties(&formula.formulas, formula.root),
+        );
         if comparisons + duties.len() > MOST_VARIABLES {
             return Err(Stop::Memory);
         }
@@ -146,8 +138,19 @@ impl Tester {
             .collect();
         let (atoms, goals): (_, Vec<_>) = formula.atoms().unzip();
         let (forest, possible, conditions) = (forest.clone(), forest.constant(true), Vec::new());
-        let mut tester =
-            Self { formula, forest, letter, possible, atoms, conditions, duties, variables, past };
+        let mut tester = Self {
+            formula,
+            forest,
+            letter,
+            possible,
+            atoms,
+            conditions,
+            duties,
+            variables,
+            past,
+            ladders: BTreeMap::new(),
+        };
+        tester.ladders = tester.ladders();
         tester.conditions =
             goals.iter().map(|it| tester.condition(it, &literal)).collect::<Result<_, _>>()?;
         for (members, valuations) in groups.iter().rev() {

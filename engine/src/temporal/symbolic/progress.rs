@@ -143,6 +143,7 @@ impl Tester {
         }
         let (mut found, mut seen) =
             (Successors { stances: Vec::new(), cause: None }, AHashSet::new());
+        let mut distinct = AHashSet::new();
         let mut waiting = vec![(parts, progress.advanced(&self.possible)?)];
         while let Some((mut parts, mut possible)) = waiting.pop() {
             // Once the formula is decided, the past is of no use.
@@ -159,7 +160,9 @@ impl Tester {
                 return Err(Stop::Time);
             }
             let Some(top) = top else {
-                found.stances.push(Stance { claim: parts.remove(0), history: parts.into() });
+                let stance =
+                    Stance { claim: self.without_implied(parts.remove(0))?, history: parts.into() };
+                found.stances.extend(distinct.insert(stance.clone()).then_some(stance));
                 continue;
             };
             found.cause.get_or_insert((top - self.letter.start) as usize);
