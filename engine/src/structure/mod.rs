@@ -18,6 +18,8 @@ use crate::{Net, PlaceId, TransitionId};
 
 /// A place that more transitions than this change is busy.
 const BUSY_PLACE: usize = 32;
+/// A net with one token and more places than this is taken for a listed graph.
+const LISTED_PLACES: usize = 1000;
 
 /// Limits the work of an analysis that could take exponential time. It counts steps, not seconds,
 /// so that a run repeats.
@@ -90,6 +92,10 @@ impl<'a> Structure<'a> {
         let (exclusive, invariants, invariants_of) = (vec![], vec![], vec![vec![]; bounds.len()]);
         let mut structure =
             Self { net, live, changes, incidence, bounds, exclusive, invariants, invariants_of };
+        if let Some(weights) = structure.lone_token().filter(|it| it.len() > LISTED_PLACES) {
+            structure.learn_from(weights);
+            return structure;
+        }
         // A place that many transitions touch, like a lock, can use up all the fuel. Without such
         // places, the invariants of the processes are still found.
         let passes =
@@ -115,6 +121,22 @@ impl<'a> Structure<'a> {
             ran_dry = !fuel.burn(0);
         }
         structure
+    }
+
+    /// The places without resets, if they only pass one token around. No other sum says more.
+    fn lone_token(&self) -> Option<Vector> {
+        let counts = |place: PlaceId| self.incidence[place.index()].is_some();
+        let keeps_total = |transition: &Transition| {
+            let changes = transition.touches.iter().map(|touch| match touch.effect {
+                Effect::Add(change) if counts(touch.place) => i128::from(change),
+                _ => 0,
+            });
+            changes.sum::<i128>() == 0
+        };
+        let places = || self.net.places().filter(|&it| counts(it));
+        let tokens: u128 = places().map(|it| u128::from(self.net.initial_tokens(it))).sum();
+        (tokens == 1 && self.steps().all(keeps_total))
+            .then(|| places().map(|it| (it.0, 1)).collect())
     }
 
     /// The transitions that lead to the state with this link.
