@@ -26,6 +26,7 @@ pub use stampede_engine::{
     NetBuilder, NetError, NetInfo, PlaceId, Predicate, Progress, Property, Pump, ReplayError,
     Search, SearchError, Step, Stop, Successors, Sum, Technique, Trace, TransitionId, Verdict,
 };
+pub use stampede_engine::{Challenge, Labelled, Refinement, Strategy};
 pub use stampede_frontends::{Format, NetFile, ReadError, Reader, Warning};
 
 /// The property language.

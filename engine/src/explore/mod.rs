@@ -3,6 +3,7 @@
 mod report;
 
 use std::cell::Cell;
+use std::time::Duration;
 
 pub use report::Exploration;
 
@@ -76,6 +77,14 @@ impl Analysis for TokenPeaks<'_> {
     fn gather(&self, meters: Vec<PeakMeter>) {
         self.peaks.update(|peaks| meters.iter().map(PeakMeter::peaks).fold(peaks, Peaks::max));
     }
+}
+
+/// Whether the first so many markings show that the net is unbounded.
+pub(crate) fn glance_for_pump(net: &Net, states: u64, watch: &Watch<'_>) -> bool {
+    let keeping = Keeping { budget: Some(states), ..Keeping::default() };
+    let options = watch.nested().workers(1).keeping(keeping);
+    explore_net(net, &watch.slice(1, Duration::MAX).under(&options).aside())
+        .is_ok_and(|found| found.pump().is_some())
 }
 
 pub(crate) fn explore_net(net: &Net, watch: &Watch<'_>) -> Result<Exploration, SearchError> {

@@ -87,7 +87,7 @@ impl<'a> Exact<'a> {
 
     /// The tokens in a place of the system's net.
     #[inline]
-    pub(crate) fn tokens(&self, state: &[u64], place: usize) -> u64 {
+    pub fn tokens(&self, state: &[u64], place: usize) -> u64 {
         match place.checked_sub(self.slots.len()) {
             None => self.value(state, Counter(place as u32)),
             Some(control) => (self.control(state).0 as usize == control).into(),

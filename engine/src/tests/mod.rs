@@ -11,6 +11,7 @@ mod limits;
 mod naive;
 mod questions;
 mod random;
+mod refine;
 mod structure;
 mod systems;
 mod temporal;
