@@ -3,7 +3,7 @@
 use crate::error::{Fault, Line, quoted};
 use crate::text::Text;
 use crate::xml::Document;
-use crate::{boolean, counters, lola, tapaal, tina};
+use crate::{aut, boolean, counters, fsp, lola, tapaal, tina};
 
 /// A format that models are read in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +29,10 @@ pub enum Format {
     Bvas,
     /// A Boolean program (`.bp`), which only the command line checks.
     BooleanProgram,
+    /// A labelled transition system in the Aldebaran format (`.aut`).
+    Aut,
+    /// Processes in FSP (`.lts` or `.fsp`).
+    Fsp,
 }
 
 impl Format {
@@ -45,6 +49,8 @@ impl Format {
             Self::Tts => "tts",
             Self::Bvas => "bvas",
             Self::BooleanProgram => "bp",
+            Self::Aut => "aut",
+            Self::Fsp => "fsp",
         }
     }
 
@@ -61,7 +67,10 @@ impl Format {
             Self::Tts,
             Self::Bvas,
             Self::BooleanProgram,
+            Self::Aut,
+            Self::Fsp,
         ];
+        let extension = if extension == "lts" { Self::Fsp.name() } else { extension };
         let named = all.into_iter().find(|format| format.name() == extension);
         let start = head.trim_start();
         if start.starts_with('<') {
@@ -73,15 +82,17 @@ impl Format {
             let advice = "open it in GreatSPN's editor and save it as .PNPRO or PNML";
             return Err(line.fault(format!("GreatSPN's old .net format is not read; {advice}")));
         }
-        let found = lola::starts(head)
-            .then_some(Self::Lola)
+        let found = aut::starts(head)
+            .then_some(Self::Aut)
+            .or_else(|| fsp::starts(head).then_some(Self::Fsp))
+            .or_else(|| lola::starts(head).then_some(Self::Lola))
             .or_else(|| tina::format_of(head))
             .or_else(|| counters::format_of(head))
             .or_else(|| boolean::starts(head).then_some(Self::BooleanProgram));
         found.or(named).ok_or_else(|| match start.lines().next() {
             None => Line(1).fault("the file is empty"),
             Some(first) => line.fault(format!(
-                "this is not PNML, nor a net of TAPAAL, GreatSPN, LoLA or Tina, nor .spec, .tts, .bvas or a Boolean program: it starts with {}",
+                "this is not PNML, nor a net of TAPAAL, GreatSPN, LoLA or Tina, nor .spec, .tts, .bvas, .aut, FSP or a Boolean program: it starts with {}",
                 quoted(first)
             )),
         })

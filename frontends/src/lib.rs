@@ -2,9 +2,11 @@
 //!
 //! This is an internal part of Stampede. Only what `stampede-mc` re-exports is stable.
 
+mod aut;
 pub mod boolean;
 mod colour;
 pub mod counters;
+mod cursor;
 mod diagram;
 #[cfg(feature = "export")]
 mod draw;
@@ -12,11 +14,13 @@ mod error;
 #[cfg(feature = "export")]
 pub mod export;
 mod format;
+mod fsp;
 mod geometry;
 mod greatspn;
 mod lola;
 mod net_file;
 mod pnml;
+pub mod process;
 pub mod property;
 mod reader;
 mod tapaal;

@@ -9,6 +9,7 @@ use crate::boolean::BooleanProgram;
 use crate::colour::{self, Spelling};
 use crate::counters::Counters;
 use crate::error::Fault;
+use crate::process::{Process, Translation};
 use crate::property::{self, Names};
 use crate::{Draft, Format, ReadError, Warning};
 
@@ -43,6 +44,9 @@ impl Catalogue {
 ///
 /// A coloured net is unfolded. Its places are then named like `Fork(3)` and its transitions like
 /// `take(x=3)`. Colours that a place never holds, and bindings that need them, may be left out.
+///
+/// A `.aut` system or an FSP process has a place for each local state, and a transition for each way
+/// to take an action, such as `send#7`. At `END` and `ERROR` it idles by a transition of that name.
 #[derive(Clone, Debug)]
 pub struct NetFile {
     net: Net,
@@ -53,11 +57,15 @@ pub struct NetFile {
     pub(crate) qualifier: Option<String>,
     counters: Option<Arc<Counters>>,
     program: Option<Arc<BooleanProgram>>,
+    process: Option<Arc<Process>>,
+    /// The places from this one on only record which action came last.
+    first_action_place: usize,
 }
 
 impl NetFile {
     pub(crate) fn of(draft: Draft) -> Result<Self, Fault> {
-        let Draft { name, format, mut diagram, rules, counters, program, warnings } = draft;
+        let Draft { name, format, mut diagram, rules, counters, program, process, warnings } =
+            draft;
         let warnings = warnings.in_file(&name).collect();
         let (qualifier, mut families) = (diagram.qualifier.take(), (None, None));
         if let Some(rules) = rules {
@@ -70,7 +78,60 @@ impl NetFile {
         let places = Catalogue { labels, families: families.0 };
         let labels = diagram.transitions.into_iter().map(|it| it.node.label).collect();
         let transitions = Catalogue { labels, families: families.1 };
-        Ok(Self { net, format, warnings, places, transitions, qualifier, counters, program })
+        Ok(Self {
+            first_action_place: net.places().len(),
+            net,
+            format,
+            warnings,
+            places,
+            transitions,
+            qualifier,
+            counters,
+            program,
+            process,
+        })
+    }
+
+    /// Of a process: the same with a net that has its runs. With `is_watched`, each action has a
+    /// place, and those that it picks are marked just after their action. Errors call the file `name`.
+    #[doc(hidden)]
+    pub fn with_net(
+        &self,
+        is_watched: Option<&dyn Fn(&str) -> bool>,
+        name: &str,
+    ) -> Result<Self, ReadError> {
+        let in_file = |fault: Fault| fault.in_file(name);
+        let process = self.process().expect("any other model has its net");
+        let Translation { diagram, families, remarks, first_action_place } =
+            process.translate(is_watched).map_err(in_file)?;
+
+        Ok(Self {
+            net: diagram.build().map_err(in_file)?,
+            places: Catalogue { labels: vec![None; diagram.places.len()], families: None },
+            transitions: Catalogue { labels: remarks, families: Some(families) },
+            first_action_place,
+            ..self.clone()
+        })
+    }
+
+    #[doc(hidden)]
+    pub fn process(&self) -> Option<&Process> {
+        self.process.as_deref()
+    }
+
+    /// What a trace calls a step: its id, or for a process its action.
+    #[doc(hidden)]
+    pub fn step_name(&self, transition: TransitionId) -> &str {
+        match self.process.as_ref().and(self.transitions.families.as_ref()) {
+            Some(all) => &all[all.partition_point(|it| it.members.end <= transition.index())].id,
+            None => self.net.transition_name(transition),
+        }
+    }
+
+    /// Whether the place only records that an action came last.
+    #[doc(hidden)]
+    pub fn is_action_place(&self, place: PlaceId) -> bool {
+        place.index() >= self.first_action_place
     }
 
     /// The net.

@@ -8,9 +8,10 @@ use crate::boolean::{self, BooleanProgram};
 use crate::counters::{Counters, Found, read_spec, read_tts};
 use crate::diagram::Diagram;
 use crate::error::{Fault, Line, Warnings, quoted};
+use crate::process::Process;
 use crate::text::{self, Text};
 use crate::xml::Document;
-use crate::{Format, NetFile, ReadError, colour, greatspn, lola, pnml, tapaal, tina};
+use crate::{Format, NetFile, ReadError, aut, colour, fsp, greatspn, lola, pnml, tapaal, tina};
 
 /// How many of a file's nets a message lists.
 const NETS_LISTED: usize = 8;
@@ -37,13 +38,13 @@ impl Reader {
     }
 
     /// Of several nets in a PNML file or a GreatSPN project, reads the one with this id. By default
-    /// it is the first.
+    /// it is the first. In FSP it names the process, which by default is the last.
     pub fn net(self, id: impl Into<String>) -> Self {
         Self { net: Some(id.into()), ..self }
     }
 
-    /// Gives a constant of a TAPAAL or GreatSPN net another value. It is an error if there is none
-    /// of that name.
+    /// Gives a constant of a TAPAAL or GreatSPN net, or of FSP, another value. It is an error if
+    /// there is none of that name.
     pub fn constant(mut self, name: impl Into<String>, value: i64) -> Self {
         self.constants.push((name.into(), value));
         self
@@ -87,7 +88,7 @@ impl Reader {
                 "only a .tts system is given its initial state; this model has its own",
             ));
         }
-        let mut program = None;
+        let (mut program, mut process) = (None, None);
         let mut context = Context {
             warnings: Warnings::default(),
             wanted_net: self.net.as_deref(),
@@ -117,7 +118,10 @@ impl Reader {
                 counters = Some(Arc::new(kept));
                 Ok(diagram)
             };
+            let mut keep_process = |found: Process| process.insert(Arc::new(found)).skeleton();
             match format {
+                Format::Aut => keep_process(aut::read(&whole, &mut context.warnings)?),
+                Format::Fsp => keep_process(fsp::read(&whole, &mut context)?),
                 Format::Tts => keep(read_tts(&whole, self.initial.as_deref())?),
                 Format::Spec | Format::Bvas => {
                     let found;
@@ -136,7 +140,16 @@ impl Reader {
         diagram.spread_pages();
         let rules = colour::compile(&mut diagram, &mut context.warnings)?;
         let warnings = context.finish()?;
-        Ok(Draft { name: name.to_owned(), format, diagram, rules, counters, program, warnings })
+        Ok(Draft {
+            name: name.to_owned(),
+            format,
+            diagram,
+            rules,
+            counters,
+            program,
+            process,
+            warnings,
+        })
     }
 }
 
@@ -149,6 +162,7 @@ pub struct Draft {
     pub(crate) rules: Option<colour::Rules>,
     pub(crate) counters: Option<Arc<Counters>>,
     pub(crate) program: Option<Arc<BooleanProgram>>,
+    pub(crate) process: Option<Arc<Process>>,
     pub(crate) warnings: Warnings,
 }
 
@@ -169,6 +183,13 @@ impl Draft {
 
     /// Unfolds and checks the net.
     pub fn finish(self) -> Result<NetFile, ReadError> {
+        let name = self.name.clone();
+        let file = self.finish_as_it_is()?;
+        if file.process().is_some() { file.with_net(None, &name) } else { Ok(file) }
+    }
+
+    /// The same, but a process gets only the skeleton of a net.
+    pub fn finish_as_it_is(self) -> Result<NetFile, ReadError> {
         let name = self.name.clone();
         NetFile::of(self).map_err(|fault| fault.in_file(&name))
     }
@@ -192,6 +213,11 @@ impl Context<'_> {
         self.has_net |= is_taken;
         self.nets.push((id, line));
         is_taken
+    }
+
+    /// The user's choice, for a reader that finds it by itself.
+    pub(crate) fn take_choice(&mut self) -> Option<String> {
+        self.wanted_net.take().map(str::to_owned)
     }
 
     pub(crate) fn has_seen_net(&self) -> bool {
@@ -229,7 +255,7 @@ impl Context<'_> {
         }?;
         match self.constants.iter().find(|it| !it.2) {
             Some((name, ..)) => {
-                Err(Fault::of_file(format!("the net has no constant {}", quoted(name))))
+                Err(Fault::of_file(format!("the model has no constant {}", quoted(name))))
             }
             None => Ok(self.warnings),
         }

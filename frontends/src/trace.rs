@@ -28,6 +28,9 @@ pub struct SavedTrace {
     pub formula: Option<String>,
     /// The transitions, in order.
     pub steps: Vec<String>,
+    /// Where the steps are the actions of a process: the transitions of its net that took them.
+    #[serde(default)]
+    pub transitions: Vec<String>,
     /// For each step, the places that it changes and their tokens afterwards.
     pub changes: Option<Vec<BTreeMap<String, u64>>>,
     /// The places that are marked at the start, where the model leaves a choice.

@@ -12,5 +12,6 @@ mod limits;
 mod other_commands;
 mod profile;
 mod programs;
+mod refines;
 mod support;
 mod temporal;

@@ -20,14 +20,12 @@ use stampede_engine::program::{Location, Program};
 use self::tokens::Tokens;
 #[cfg(feature = "export")]
 pub use self::tts::{TtsFiles, write_tts};
+use crate::cursor::Mistake;
 use crate::diagram::{Diagram, Node, Place};
 use crate::error::{Fault, Line, quoted, shortened};
 use crate::property;
 
 const MOST_BYTES: usize = 64 << 20;
-
-/// What is wrong, and at which bytes.
-type Mistake = (Range<usize>, String);
 
 /// Where a statement stands.
 #[derive(Clone, Debug)]
@@ -81,7 +79,7 @@ pub(crate) fn read(text: String) -> Result<(Diagram, BooleanProgram), Fault> {
 }
 
 /// A sentence's end that names the nearest of `all`, if that is near.
-fn hint<'a>(name: &str, all: impl Iterator<Item = &'a str>) -> String {
+pub(crate) fn hint<'a>(name: &str, all: impl Iterator<Item = &'a str>) -> String {
     let nearest = property::nearest(name, all).filter(|it| {
         strsim::osa_distance(&it.to_lowercase(), &name.to_lowercase()) <= 1 + name.len() / 4
     });

@@ -150,6 +150,9 @@ impl Picture {
 }
 
 fn marking_lines(marking: &[u64], file: &NetFile) -> Vec<String> {
+    if file.process().is_some() {
+        return vec![marking[0].to_string()];
+    }
     let mut lines = Vec::<String>::new();
     for place in file.net().places().filter(|place| marking[place.index()] > 0) {
         let name = file.place_label(place).unwrap_or(file.net().place_name(place));

@@ -4,7 +4,7 @@ use stampede_engine::TransitionId;
 
 use super::Out;
 use crate::draw::{self, Picture};
-use crate::{NetFile, printable};
+use crate::{NetFile, aut};
 
 /// What a graph can be written as.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +28,7 @@ impl GraphFormat {
 /// The reachable markings of a net, and its firings.
 #[derive(Default)]
 pub struct Graph {
-    /// The initial one is the first.
+    /// The initial one is the first. Of a process, each is only its own number.
     pub markings: Vec<Box<[u64]>>,
     /// From one index into `markings` to another.
     pub edges: Vec<(usize, TransitionId, usize)>,
@@ -44,11 +44,9 @@ impl Graph {
         }
     }
 
-    /// The Aldebaran format of CADP and mCRL2. It has no way to put a quote into a label.
+    /// The Aldebaran format of CADP and mCRL2.
     fn aut(&self, file: &NetFile) -> String {
-        let label = |it| {
-            printable(&file.net().transition_name(it).replace('\\', r"\\")).replace('"', r"\u{22}")
-        };
+        let label = |it| aut::escaped(file.net().transition_name(it));
         let (labels, mut out) =
             (Vec::from_iter(file.net().transitions().map(label)), Out::default());
         writeln!(out, "des (0, {}, {})", self.edges.len(), self.markings.len());

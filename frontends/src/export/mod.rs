@@ -44,10 +44,14 @@ pub struct Converted {
 /// A coloured net is drawn as it is, and unfolded for the other targets. The error is a fault of
 /// the net, or a part of it that the target cannot express.
 pub fn convert(draft: Draft, target: Target) -> Result<Converted, ReadError> {
-    let Draft { name, format, mut diagram, rules, mut warnings, .. } = draft.expect_net()?;
+    let Draft { name, format, mut diagram, rules, process, mut warnings, .. } =
+        draft.expect_net()?;
     let title = Path::new(&name).file_name().unwrap_or_default().to_string_lossy();
     let title = title.split('.').next().filter(|it| !it.is_empty()).unwrap_or("net");
     let mut write = || {
+        if let Some(process) = &process {
+            diagram = process.translate(None)?.diagram;
+        }
         match (&rules, target) {
             (Some(_), Target::Dot | Target::Svg) => {}
             (Some(rules), _) => {

@@ -12,6 +12,7 @@ use stampede::{NetFile, Reader};
 use stampede_frontends::Draft;
 
 use crate::commands::certificate::{certify, verify};
+use crate::commands::refines;
 use crate::commands::{check, completions, convert, cover, estimate, explore, mcc, replay};
 use crate::failure::Failure;
 use crate::output;
@@ -50,6 +51,8 @@ pub enum Command {
     Certify(certify::CertifyArgs),
     /// Check a certificate, trusting nothing in it
     Verify(verify::VerifyArgs),
+    /// Decide whether a specification weakly simulates an implementation
+    Refines(refines::RefinesArgs),
     /// Check that a saved trace is a real run, and show it step by step
     Replay(replay::ReplayArgs),
     /// Show a model's size, structure and proven bounds, without a search
@@ -104,6 +107,12 @@ pub enum Format {
     /// A Boolean program
     #[value(alias = "boolean")]
     Bp,
+    /// A labelled transition system, as CADP and mCRL2 write it
+    #[value(alias = "aldebaran")]
+    Aut,
+    /// Processes in FSP
+    #[value(alias = "lts")]
+    Fsp,
 }
 
 #[derive(Clone, Debug, Default, Args)]
@@ -114,10 +123,10 @@ pub struct ModelArgs {
     /// Read the model in this format [default: found from its content]
     #[arg(long, value_enum, ignore_case = true)]
     pub format: Option<Format>,
-    /// Of several nets in the file, read the one with this id [default: the first]
-    #[arg(long, value_name = "ID")]
+    /// Of several nets or processes in the file, read this one [default: the first net, the last process]
+    #[arg(long, visible_alias = "process", value_name = "ID")]
     pub net: Option<String>,
-    /// Set a constant or template of a TAPAAL or GreatSPN net; may be repeated
+    /// Set a constant or template of a TAPAAL or GreatSPN net, or of FSP; may be repeated
     #[arg(long, value_name = "NAME=NUMBER", value_parser = parse_constant)]
     pub constant: Vec<(String, i64)>,
     /// The initial state of a .tts system, as in '0|0' for one thread [default: 0/0, any number]
@@ -125,10 +134,17 @@ pub struct ModelArgs {
     pub initial: Option<String>,
     #[command(flatten)]
     pub program: ProgramArgs,
+    /// The command has no use for the net of a process, or makes it later.
+    #[arg(skip)]
+    pub skips_net: bool,
 }
 
 impl ModelArgs {
-    fn is_standard_input(&self) -> bool {
+    pub fn without_net(&self) -> Self {
+        Self { skips_net: true, ..self.clone() }
+    }
+
+    pub fn is_standard_input(&self) -> bool {
         self.path.as_os_str() == "-"
     }
 
@@ -154,6 +170,8 @@ impl ModelArgs {
             Format::Tts => stampede::Format::Tts,
             Format::Bvas => stampede::Format::Bvas,
             Format::Bp => stampede::Format::BooleanProgram,
+            Format::Aut => stampede::Format::Aut,
+            Format::Fsp => stampede::Format::Fsp,
         });
         let reader = format.into_iter().fold(Reader::new(), Reader::format);
         let reader =
@@ -172,13 +190,14 @@ impl ModelArgs {
 
     /// The model, and the texts of its warnings, which have been shown.
     pub fn read(&self) -> Result<(NetFile, Vec<String>), Failure> {
-        let file = self.draft()?.finish()?;
+        let draft = self.draft()?;
+        let file = if self.skips_net { draft.finish_as_it_is() } else { draft.finish() }?;
         let warnings = output::warn(file.warnings());
         Ok((file, warnings))
     }
 }
 
-fn parse_constant(text: &str) -> Result<(String, i64), String> {
+pub fn parse_constant(text: &str) -> Result<(String, i64), String> {
     let parsed = text
         .split_once('=')
         .and_then(|(name, value)| Some((name.trim().to_owned(), value.trim().parse().ok()?)));

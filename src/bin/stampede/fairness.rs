@@ -62,7 +62,7 @@ impl FairnessArgs {
 }
 
 /// Cut at the commas that are in no binding.
-fn parts(list: &str) -> Vec<&str> {
+pub fn parts(list: &str) -> Vec<&str> {
     let mut depth = 0;
     let is_cut = |it| {
         depth += i64::from(it == '(') - i64::from(it == ')');

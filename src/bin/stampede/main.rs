@@ -1,5 +1,6 @@
 //! The `stampede` command.
 
+mod actions;
 mod allocator;
 mod args;
 mod commands;
@@ -41,6 +42,7 @@ fn run() -> Result<Status, Failure> {
         Command::Estimate(args) => commands::estimate::run(args, style),
         Command::Certify(args) => commands::certificate::certify::run(args, style),
         Command::Verify(args) => commands::certificate::verify::run(args, style),
+        Command::Refines(args) => commands::refines::run(args, style),
         Command::Replay(args) => commands::replay::run(&args, style),
         Command::Info(args) => commands::info::run(&args, style),
         Command::Convert(args) => commands::convert::run(&args, style),

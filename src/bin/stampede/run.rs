@@ -30,7 +30,7 @@ fn place_text(model: &NetFile, place: PlaceId) -> String {
 }
 
 fn transition_text(model: &NetFile, transition: TransitionId) -> String {
-    labelled(model.net().transition_name(transition), model.transition_label(transition))
+    labelled(model.step_name(transition), model.transition_label(transition))
 }
 
 /// Steps that can fire one after another from the initial marking.
@@ -90,7 +90,7 @@ impl<'a> Run<'a> {
     }
 
     pub fn names(self) -> impl Serialize {
-        Sequence(move || self.steps.iter().map(move |&step| self.model.net().transition_name(step)))
+        Sequence(move || self.steps.iter().map(move |&step| self.model.step_name(step)))
     }
 
     pub fn changes(self) -> impl Iterator<Item = Changes<'a>> {
@@ -119,7 +119,8 @@ impl<'a> Run<'a> {
                         .collect()
                 }
             };
-            changes.retain(|(_, before, after)| before != after);
+            changes
+                .retain(|&(place, before, after)| before != after && !model.is_action_place(place));
             Changes { model, places: changes }
         })
     }
@@ -183,6 +184,10 @@ impl Serialize for Run<'_> {
             map.serialize_entry("initial", &BTreeMap::from_iter(start))?;
         }
         map.serialize_entry("steps", &self.names())?;
+        if self.model.process().is_some() {
+            let ids = || self.steps.iter().map(|&step| self.model.net().transition_name(step));
+            map.serialize_entry("transitions", &Sequence(ids))?;
+        }
         self.loop_from.iter().try_for_each(|start| map.serialize_entry("loop_from", start))?;
         if let Some((_, witness)) =
             self.system().filter(|it| it.1.moves.iter().any(|it| !it.shares.is_empty()))
@@ -222,6 +227,11 @@ impl Serialize for Changes<'_> {
 
 impl fmt::Display for Changes<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.model.process().is_some() && !self.places.is_empty() {
+            let entered =
+                self.places.iter().filter(|it| it.2 > 0).map(|it| place_text(self.model, it.0));
+            return write!(out, "to {}", Vec::from_iter(entered).join(", "));
+        }
         for (index, &(place, before, after)) in self.places.iter().enumerate() {
             let comma = if index == 0 { "" } else { ", " };
             write!(out, "{comma}{} {before} -> {after}", place_text(self.model, place))?;

@@ -55,6 +55,7 @@ enum Event {
 }
 
 /// What a job works with.
+#[derive(Clone)]
 pub struct Job<'a> {
     pub model: Arc<NetFile>,
     file: String,
@@ -87,6 +88,11 @@ impl Job<'_> {
     /// The same, for at most `time`.
     pub fn search_within(&self, time: Duration) -> Search {
         self.search().time_limit(self.supervisor.time_left().map_or(time, |left| left.min(time)))
+    }
+
+    /// The same for the net of its process, with the places that [`NetFile::with_net`] gives actions.
+    pub fn with_net(&self, is_watched: Option<&dyn Fn(&str) -> bool>) -> Result<Self, Failure> {
+        Ok(Self { model: self.model.with_net(is_watched, &self.file)?.into(), ..self.clone() })
     }
 
     /// Where the main search keeps its states.

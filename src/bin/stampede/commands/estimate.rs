@@ -46,7 +46,8 @@ pub fn run(args: EstimateArgs, style: Style) -> Result<Status, Failure> {
     let keeping = Keeping { budget: Some(budget), ..Keeping::default() };
     let (supervisor, bounds) =
         (Supervisor::start(search)?.with_keeping(keeping), model.program.bounds());
-    let outcome = supervisor.run(model, move |job| explore::count(job, false, None, bounds))?;
+    let outcome =
+        supervisor.run(model.without_net(), move |job| explore::count(job, false, None, bounds))?;
     let shortfall = explore::shortfall(&outcome, bounds, &supervisor);
     let stop = shortfall.as_ref().map(|it| it.0);
     let (found, estimate) = match &outcome {

@@ -7,6 +7,7 @@ use stampede::Format;
 use stampede_engine::program::Action;
 use stampede_frontends::boolean::BooleanProgram;
 use stampede_frontends::counters::Counters;
+use stampede_frontends::process::Process;
 
 use super::LABELS;
 use crate::Status;
@@ -133,6 +134,51 @@ impl fmt::Display for ProgramReport {
     }
 }
 
+#[derive(Serialize)]
+struct ProcessReport<'a> {
+    format: &'static str,
+    process: Option<&'a str>,
+    components: usize,
+    /// The states and edges of all components together.
+    places: usize,
+    transitions: usize,
+    repeated_transitions: usize,
+    actions: &'a [String],
+    has_error_state: bool,
+    warnings: Vec<String>,
+}
+
+impl<'a> ProcessReport<'a> {
+    fn of(process: &'a Process, format: Format, warnings: Vec<String>) -> Self {
+        let components = process.network.components();
+        Self {
+            format: format.name(),
+            process: process.name.as_deref(),
+            components: components.len(),
+            places: components.iter().map(|it| it.states() as usize).sum(),
+            transitions: components.iter().map(|it| it.edge_count()).sum(),
+            repeated_transitions: process.repeated_edges(),
+            actions: &process.actions[1..],
+            has_error_state: process.network.may_err(),
+            warnings,
+        }
+    }
+}
+
+impl fmt::Display for ProcessReport<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let counts = [
+            ("components", self.components),
+            ("local states", self.places),
+            ("local transitions", self.transitions),
+            ("repeated transitions", self.repeated_transitions),
+            ("visible actions", self.actions.len()),
+        ];
+        self.process.iter().try_for_each(|name| writeln!(out, "{:LABELS$} {name}", "process"))?;
+        write_facts(out, self.format, &counts, &[("has an error state", self.has_error_state)])
+    }
+}
+
 fn write_facts(
     out: &mut fmt::Formatter<'_>,
     format: &str,
@@ -149,7 +195,11 @@ fn write_facts(
 }
 
 pub fn run(model: &ModelArgs, style: Style) -> Result<Status, Failure> {
-    let (file, warnings) = model.read()?;
+    let (file, warnings) = model.without_net().read()?;
+    if let Some(process) = file.process() {
+        let report = ProcessReport::of(process, file.format(), warnings);
+        return style.print(&report).map(|()| Status::Answered);
+    }
     if let Some(own) = file.program() {
         return style.print(&ProgramReport::of(own, warnings)).map(|()| Status::Answered);
     }

@@ -9,6 +9,7 @@ pub mod estimate;
 pub mod explore;
 pub mod info;
 pub mod mcc;
+pub mod refines;
 pub mod replay;
 
 use stampede::NetFile;

@@ -15,8 +15,10 @@ use stampede_engine::keeping::Estimate;
 use stampede_engine::program::{Bounds, Cutoff};
 use stampede_engine::temporal::Fairness;
 use stampede_frontends::counters::Counters;
+use stampede_frontends::process::ERROR;
 use stampede_frontends::property::{self, Kind, Names, Query};
 
+pub(super) use self::entry::{verdict_key, verdict_name};
 pub(super) use self::program::Request;
 pub(super) use self::report::Report;
 use crate::args::{ModelArgs, SearchArgs};
@@ -26,7 +28,7 @@ use crate::keeping::{self, KeepingArgs};
 use crate::output::{self, Style};
 use crate::program::{ASSERTIONS, only_for_programs};
 use crate::supervisor::{Job, Outcome, Supervisor};
-use crate::{Status, trace_file};
+use crate::{Status, actions, trace_file};
 
 /// Whether a premise ever holds is looked into for as long as the check took, but at least this.
 const VACUITY_TIME: Duration = Duration::from_secs(1);
@@ -116,8 +118,12 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
     );
     let (shared, asked, options) = (Arc::clone(&findings), texts.clone(), model.program.clone());
     let unread = if model.seems_a_program() { ASSERTIONS } else { NO_DEADLOCK };
-    let outcome = supervisor.run(model, move |job| {
-        let queries = queries(job, &asked, &files)?;
+    let outcome = supervisor.run(model.without_net(), move |job| {
+        let (job, queries) = match job.model.process() {
+            Some(_) => actions::net_for(job, |job| queries(job, &asked, &files))?,
+            None => (job.clone(), queries(job, &asked, &files)?),
+        };
+        let job = &job;
         let is_net = job.model.program().is_none() && job.system("check")?.is_none();
         let temporal = queries.iter().filter(|it| it.kind == Kind::Temporal).count();
         match keeping::option_given(job.keeping(), false) {
@@ -195,7 +201,9 @@ fn own_properties(model: &NetFile) -> Vec<String> {
             format!("target: never ({})", property::zones_text(model.net(), system, target))
         },
     );
-    target.into_iter().chain(model.program().is_none().then(|| NO_DEADLOCK.to_owned())).collect()
+    let error = model.process().filter(|it| it.network.may_err()).map(|_| format!("never {ERROR}"));
+    let deadlock = model.program().is_none().then(|| NO_DEADLOCK.to_owned());
+    [target, error, deadlock].into_iter().flatten().collect()
 }
 
 fn check(
@@ -224,6 +232,12 @@ fn check(
         job.model.net(),
         job.system("check")?,
     );
+    // A listed graph has no concurrency to reduce, and searching it is quicker than trying to.
+    let is_listed = job
+        .model
+        .process()
+        .is_some_and(|it| it.network.components().len() == 1 || it.network.has_priorities());
+    let search = if is_listed { search.reductions(false) } else { search };
     let check = match system {
         Some(system) => search.check_system(system, net, &properties),
         None => search.check_each(net, &properties, record),

@@ -6,6 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use ahash::AHashMap;
 use clap::ValueEnum;
 use stampede::{Model, Net, Step, Successors};
+use stampede_engine::lts::{Edge, Lts};
 use stampede_frontends::export::{Graph, GraphFormat};
 
 use crate::args;
@@ -48,6 +49,19 @@ impl GraphFile {
     pub fn text(&self, job: &Job<'_>) -> Result<Option<String>, Failure> {
         let refused = |reason| Failure::Refused { file: self.path.display().to_string(), reason };
         let (net, (states, edges)) = (job.model.net(), self.format.limits());
+        let too_large = |states: usize| {
+            let larger = if self.format == GraphFormat::Svg { "write .dot or .aut, " } else { "" };
+            refused(format!(
+                "the graph has more than {} states or {} edges, which is the limit; {larger}start with fewer \
+                 tokens, or ask `stampede check` for a trace to the marking that you want to see",
+                grouped(states as u64),
+                grouped(edges as u64)
+            ))
+        };
+        if let Some(process) = job.model.process() {
+            let lts = process.network.flattened(states, edges).ok_or_else(|| too_large(states))?;
+            return graph_of(&lts, net).write(&job.model, self.format).map(Some).map_err(refused);
+        }
         let states = states.min(MOST_WORDS / net.state_words()).max(1);
         let recorder = Recorder {
             net,
@@ -58,18 +72,23 @@ impl GraphFile {
         let (found, record) =
             (search.explore(&recorder).map_err(|it| job.failed(it))?, recorder.record());
         if !record.is_small() {
-            let larger = if self.format == GraphFormat::Svg { "write .dot or .aut, " } else { "" };
-            return Err(refused(format!(
-                "the graph has more than {} states or {} edges, which is the limit; {larger}start with fewer \
-                 tokens, or ask `stampede check` for a trace to the marking that you want to see",
-                grouped(states as u64),
-                grouped(edges as u64)
-            )));
+            return Err(too_large(states));
         }
         found
             .is_complete()
             .then(|| record.graph.write(&job.model, self.format).map_err(refused))
             .transpose()
+    }
+}
+
+/// `skeleton` has a transition for each label.
+fn graph_of(lts: &Lts, skeleton: &Net) -> Graph {
+    let actions = Vec::from_iter(skeleton.transitions());
+    let edge =
+        |(from, to): (u32, Edge)| (from as usize, actions[to.label as usize], to.target as usize);
+    Graph {
+        markings: (0..lts.states()).map(|state| [state.into()].into()).collect(),
+        edges: lts.edges().map(edge).collect(),
     }
 }
 

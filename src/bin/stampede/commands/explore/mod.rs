@@ -81,10 +81,18 @@ pub(super) fn count(
     if let Some(option) = for_nets.filter(|_| system.is_some() || job.model.program().is_some()) {
         return Err(job.refused(format!("{option} is only for a net, and this model is a program, or has transfers or no fixed start")));
     }
+    if let (Some(option), Some(_)) =
+        (keeping::option_given(job.keeping(), true), job.model.process())
+    {
+        return Err(job.refused(format!("`explore` takes {option} only for a net")));
+    }
     // The graph comes first, so that a huge one is refused before it is counted.
     let graph = graph.map(|graph| graph.text(job)).transpose()?.flatten();
     let found = match (job.model.program(), system.map(Exact::new)) {
         (Some(own), _) => search.explore_program(&own.program, bounds),
+        _ if let Some(process) = job.model.process() => {
+            search.explore(&process.network).map(|found| (found, None))
+        }
         (_, None) => search.explore(job.model.net()).map(|found| (found, None)),
         (_, Some(None)) => return Ok(None),
         (_, Some(Some(exact))) => search.explore(&exact).map(|found| {
@@ -108,7 +116,8 @@ pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
         Supervisor::start(search)?.with_keeping(keeping.keeping()),
     );
     let (wanted, bounds) = (graph.clone(), model.program.bounds());
-    let outcome = supervisor.run(model, move |job| count(job, fingerprints, wanted, bounds))?;
+    let outcome =
+        supervisor.run(model.without_net(), move |job| count(job, fingerprints, wanted, bounds))?;
     let mut is_written = true;
     match (&graph, &outcome) {
         (Some(graph), Outcome::Returned(Some(Counted { found, graph: Some(text), .. })))

@@ -10,6 +10,7 @@ use stampede_frontends::counters::Counters;
 use stampede_frontends::property::{self, Kind, Names};
 use stampede_frontends::trace::SavedTrace;
 
+use super::by_actions;
 use crate::commands;
 use crate::fairness::FairnessArgs;
 use crate::run::Run;
@@ -144,6 +145,14 @@ impl<'a> Follower<'a> {
         let (net, mut marking) = (self.model.net(), self.model.net().initial_marking());
         if self.start()?.is_some_and(|start| start != marking) {
             return Err(whole(NO_START));
+        }
+        if self.model.process().is_some() {
+            let obstacle;
+            (self.steps, obstacle) = by_actions::follow(self.model, self.trace);
+            return match obstacle {
+                Some(reason) => Err(at(self.steps.len(), reason)),
+                None => Ok(net.replay(&self.steps).expect("each step has fired")),
+            };
         }
         for (index, name) in self.trace.steps.iter().enumerate() {
             let step = self.step(index)?;

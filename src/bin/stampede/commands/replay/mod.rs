@@ -1,5 +1,6 @@
 //! `stampede replay`
 
+mod by_actions;
 mod follow;
 mod program;
 
@@ -12,13 +13,13 @@ use stampede_frontends::counters::Counters;
 use stampede_frontends::{boolean, trace};
 
 use self::follow::{Follower, Rejection};
-use crate::Status;
 use crate::args::ModelArgs;
 use crate::derivation::Derivation;
 use crate::failure::Failure;
 use crate::output::{Style, printable};
 use crate::program::{ASSERTIONS, threads_text};
 use crate::run::{Evidence, Run};
+use crate::{Status, actions};
 
 #[derive(Debug, Args)]
 pub struct ReplayArgs {
@@ -45,7 +46,7 @@ struct Report<'a> {
 }
 
 pub fn run(args: &ReplayArgs, style: Style) -> Result<Status, Failure> {
-    let (model, warnings) = args.model.read()?;
+    let (mut model, warnings) = args.model.without_net().read()?;
     if let Some(own) = model.program() {
         let saved = boolean::trace::read_file(&args.trace)?;
         let (run, outcome) = program::follow(&model, own, &saved, &args.model.program);
@@ -62,6 +63,11 @@ pub fn run(args: &ReplayArgs, style: Style) -> Result<Status, Failure> {
         .print(style);
     }
     let trace = trace::read_file(&args.trace)?;
+    if model.process().is_some() {
+        let is_watched =
+            |action: &str| trace.formula.iter().any(|it| actions::mentions(it, action));
+        model = model.with_net(Some(&is_watched), &args.model.name())?;
+    }
     let mut follower = Follower::new(&model, &trace);
     let rejection = follower.follow().err();
     let good = rejection.as_ref().and_then(|it| it.step).map_or(usize::MAX, |step| step - 1);

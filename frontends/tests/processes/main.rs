@@ -1,0 +1,6 @@
+//! The readers of `.aut` and FSP.
+
+mod aut;
+mod fsp;
+mod support;
+mod twin;
