@@ -22,9 +22,10 @@
 //! and the other `stampede-*` crates, are internal.
 
 pub use stampede_engine::{
-    Answer, Cancel, Check, Exploration, FiringError, InvariantCheck, Model, ModelTrace, Net,
-    NetBuilder, NetError, NetInfo, PlaceId, Predicate, Progress, Property, Pump, ReplayError,
-    Search, SearchError, Step, Stop, Successors, Sum, Technique, Trace, TransitionId, Verdict,
+    Answer, Cancel, Challenge, Check, Exploration, FiringError, InvariantCheck, Labelled, Model,
+    ModelTrace, Net, NetBuilder, NetError, NetInfo, PlaceId, Predicate, Progress, Property, Pump,
+    Refinement, ReplayError, Search, SearchError, Step, Stop, Strategy, Successors, Sum, Technique,
+    Trace, TransitionId, Verdict,
 };
 pub use stampede_frontends::{Format, NetFile, ReadError, Reader, Warning};
 

@@ -13,5 +13,6 @@ mod monitor;
 mod other_commands;
 mod profile;
 mod programs;
+mod refines;
 mod support;
 mod temporal;

@@ -10,6 +10,7 @@ pub mod explore;
 pub mod info;
 pub mod mcc;
 pub mod monitor;
+pub mod refines;
 pub mod replay;
 
 use stampede::NetFile;
