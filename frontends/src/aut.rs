@@ -84,7 +84,7 @@ pub(crate) fn read(text: &str, warnings: &mut Warnings) -> Result<Process, Fault
     Ok(Process {
         name: None,
         network: Network::of(lts),
-        actions: action_names(&labels),
+        actions: action_names(&labels)?,
         hidden: Vec::new(),
         components: vec![Component { name: "state".to_owned(), states }],
     })
@@ -102,10 +102,22 @@ fn unquoted(label: &str) -> Result<&str, String> {
     }
 }
 
-/// The format has no escapes, so ours are undone only in a file that could have been written so.
-fn action_names(labels: &[&str]) -> Vec<String> {
-    let undone = labels.iter().map(|&label| unescaped(label).filter(|it| escaped(it) == label));
-    undone.collect::<Option<_>>().unwrap_or_else(|| labels.iter().map(|&it| it.into()).collect())
+/// The format has no escapes, so ours are undone only in a label that could have been written so.
+fn action_names(labels: &[&str]) -> Result<Vec<String>, Fault> {
+    let name = |&label: &&str| {
+        unescaped(label).filter(|it| escaped(it) == label).unwrap_or_else(|| label.into())
+    };
+    let (names, mut spellings) = (Vec::from_iter(labels.iter().map(name)), ahash::AHashMap::new());
+    for (name, label) in names.iter().zip(labels).filter(|it| it.1.contains('\\')) {
+        if let Some(other) = spellings.insert(name, label) {
+            return Err(Fault::of_file(format!(
+                "the labels {} and {} differ only in how a backslash is written",
+                quoted(other),
+                quoted(label)
+            )));
+        }
+    }
+    Ok(names)
 }
 
 /// A label as it is written, without quotes and control characters.

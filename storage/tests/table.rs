@@ -49,6 +49,10 @@ fn race(table: &RwLock<StateTable>, keys: &[Vec<u64>], threads: usize) -> Vec<Ve
             while table.read().unwrap().insert(&mut inserter, &mut batch) == Err(Refusal::MustGrow)
             {
                 let mut table = table.write().unwrap();
+                // Another thread may have grown it meanwhile, into a bitmap that cannot grow again.
+                if table.insert(&mut inserter, &mut batch).is_ok() {
+                    break;
+                }
                 table.begin_growth(2).unwrap();
                 thread::scope(|scope| {
                     scope.spawn(|| while table.grow_step() {});

@@ -31,6 +31,8 @@ fn the_link_is_a_buffer_and_the_hasty_one_is_shown_not_to_be() {
         &found,
         json!({"verdict": "holds", "stopped": null, "strategy": null, "warnings": []}),
     );
+    scratch.write("c.lts", "const N = 1  C = C[0], C[i:0..N] = (when (i < N) up -> C[i + 1]).");
+    scratch.run("refines c.lts ./c.lts --constant N=3").text(0);
     let hasty = run("--process Hasty --spec-process BUFFER");
     assert!(
         hasty.text(1).contains("1. put.0\n  2. (send.0)\n  3. (pass.0)\n  4. put.0\n"),
@@ -193,6 +195,14 @@ fn check_tells_an_error_and_an_end_from_a_deadlock() {
         assert_eq!(Vec::from_iter(results.iter().map(|it| &it["verdict"])), verdicts, "{text}");
         assert_eq!(scratch.run("replay p t").status, Some(2 - 2 * status), "{text}");
     }
+}
+
+#[test]
+fn a_process_does_not_idle_at_its_end_while_it_can_move() {
+    let scratch =
+        scratch(&[("p", r"P = (a -> END). Q = (a -> x -> b -> STOP) \ {x, b}. ||C = (P || Q).")]);
+    check(&scratch, "check p", "F tau").text(0);
+    scratch.run("check p").text(0);
 }
 
 #[test]

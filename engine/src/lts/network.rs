@@ -172,6 +172,15 @@ impl Network {
         }
     }
 
+    /// Whether some silent step may be left when those have ended.
+    pub fn may_linger(&self) -> bool {
+        let finishers = self.finishers();
+        let needs_none = |rule: &Rule| {
+            rule.parties.iter().all(|it| finishers.binary_search(&it.component).is_err())
+        };
+        !finishers.is_empty() && self.rules.iter().any(needs_none)
+    }
+
     /// The state of each component, unless this is the error state.
     pub fn locals(&self, state: &[u64]) -> Option<Vec<u32>> {
         (state[0] != ERROR_BIT).then(|| self.fields.iter().map(|it| it.get(state)).collect())
@@ -207,7 +216,10 @@ impl Network {
             };
             let has_ended =
                 |&it: &u32| self.components[it as usize].ends.contains(&locals[it as usize]);
-            if !finishers.is_empty() && finishers.iter().all(has_ended) {
+            if !finishers.is_empty()
+                && finishers.iter().all(has_ended)
+                && lts.edges_from(number).is_empty()
+            {
                 lts.ends.push(number);
             }
         }

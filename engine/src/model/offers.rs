@@ -56,24 +56,20 @@ impl Offers {
     }
 
     pub(super) fn flush(&mut self, key_bits: u32, batch: &mut Batch) {
-        let mut all_bits = 0;
+        let all_bits = self.waiting.iter().fold(0, |all, it| all | it.0);
+        assert!(all_bits.unbounded_shr(key_bits) == 0, "{TOO_MANY_BITS}");
         if let (Some(recent), true) = (&mut self.recent, batch.is_narrow()) {
             let mut writer = batch.writer(self.waiting.len());
             for offers in self.waiting.chunks(u64::BITS as usize) {
-                let unknown = offers.iter().fold(0, |unknown: u64, &(word, _)| {
-                    all_bits |= word;
-                    unknown << 1 | u64::from(recent.put(word))
-                });
+                let unknown = offers
+                    .iter()
+                    .fold(0, |unknown: u64, it| unknown << 1 | u64::from(recent.put(it.0)));
                 let unknown = (unknown << (u64::BITS as usize - offers.len())).reverse_bits();
                 Ones(unknown).for_each(|at| writer.push_word(offers[at].0, offers[at].1));
             }
         } else {
-            for &(word, origin) in &self.waiting {
-                all_bits |= word;
-                batch.push(&[word], origin);
-            }
+            self.waiting.iter().for_each(|&(word, origin)| batch.push(&[word], origin));
         }
-        assert!(all_bits.unbounded_shr(key_bits) == 0, "{TOO_MANY_BITS}");
         self.waiting.clear();
     }
 }

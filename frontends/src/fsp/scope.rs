@@ -336,7 +336,7 @@ fn apply(at: Token<'_>, operator: &str, left: &Value, right: &Value) -> Found<Va
         return Ok(Value::Number(((left == right) == (operator == "==")).into()));
     }
     let (a, b) = (left.number(at)?, right.number(at)?);
-    let distance = u32::try_from(b).ok().filter(|&it| it < i64::BITS - 1);
+    let distance = u32::try_from(b).ok().filter(|&it| it < i64::BITS);
     let result = match operator {
         "/" | "%" if b == 0 => return Err(at.mistake("this divides by 0")),
         "+" => a.checked_add(b),
@@ -344,7 +344,7 @@ fn apply(at: Token<'_>, operator: &str, left: &Value, right: &Value) -> Found<Va
         "*" => a.checked_mul(b),
         "/" => a.checked_div(b),
         "%" => a.checked_rem(b),
-        "<<" => distance.and_then(|it| a.checked_mul(1 << it)),
+        "<<" => distance.and_then(|it| i64::try_from(i128::from(a) << it).ok()),
         ">>" => distance.map(|it| a >> it),
         "&" => Some(a & b),
         "|" => Some(a | b),

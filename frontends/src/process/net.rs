@@ -77,8 +77,15 @@ impl Process {
         });
         let is_crowded = choices.fold(0, usize::saturating_add)
             > MOST_CHOICES.max(counts.iter().flatten().sum());
+        // It must not idle at its end before they are done, and a net cannot say that.
+        let lingers =
+            self.network.may_linger().then_some("the process may take silent steps after its END");
         let crowded = is_crowded.then_some("the process has very many ways to synchronise");
-        self.network.has_priorities().then_some("the process has priorities").or(crowded)
+        self.network
+            .has_priorities()
+            .then_some("the process has priorities")
+            .or(crowded)
+            .or(lingers)
     }
 
     fn translate_parts(

@@ -21,8 +21,13 @@ fn labels_are_bare_or_quoted_and_each_line_counts() {
 }
 
 #[test]
-fn backslashes_of_other_tools_keep_labels_apart() {
-    assert_eq!(alphabet("des (0,2,1)\n(0,\"a\\x\",0)\n(0,\"a\\\\x\",0)"), r"a\\x a\x");
+fn a_label_with_a_backslash_means_the_same_in_any_file() {
+    let file = |labels: [&str; 2]| {
+        format!("des (0,2,1)\n(0,\"{}\",0)\n(0,\"{}\",0)", labels[0], labels[1])
+    };
+    assert_eq!(alphabet(&file([r"a\\b", "z"])), r"a\b z");
+    assert_eq!(alphabet(&file([r"a\\b", r"z\d"])), r"a\b z\d");
+    assert!(read(&file([r"a\x", r"a\\x"])).unwrap_err().cause().contains("differ only"));
 }
 
 #[test]

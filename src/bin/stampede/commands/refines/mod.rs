@@ -5,7 +5,7 @@ mod hiding;
 mod report;
 mod side;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use clap::Args;
@@ -66,9 +66,13 @@ struct SpecificationArgs {
     spec_initial: Option<String>,
 }
 
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    a == b || a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+}
+
 impl SpecificationArgs {
     fn beside(self, implementation: &ModelArgs) -> Result<ModelArgs, Failure> {
-        let is_same = self.specification == implementation.path;
+        let is_same = is_same_file(&self.specification, &implementation.path);
         if is_same && implementation.is_standard_input() {
             let reason = "only one side can be read from standard input".to_owned();
             return Err(Failure::Refused { file: implementation.name(), reason });
@@ -158,7 +162,8 @@ fn decide(job: &Job<'_>, request: &Request) -> Result<Findings, Failure> {
     let mut doubts = hiding.apply(&mut sides);
     let [own, rival] = &sides;
     doubts.extend(hiding::near_misses(own, rival));
-    if let (Some(name), true) = (own.process_name(), implementation.path == specification.path)
+    if let (Some(name), true) =
+        (own.process_name(), is_same_file(&implementation.path, &specification.path))
         && own.process_name() == rival.process_name()
         && specification.constant == implementation.constant
     {
