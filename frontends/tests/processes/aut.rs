@@ -27,7 +27,7 @@ fn a_label_with_a_backslash_means_the_same_in_any_file() {
     };
     assert_eq!(alphabet(&file([r"a\\b", "z"])), r"a\b z");
     assert_eq!(alphabet(&file([r"a\\b", r"z\d"])), r"a\b z\d");
-    assert!(read(&file([r"a\x", r"a\\x"])).unwrap_err().cause().contains("differ only"));
+    assert!(read(file([r"a\x", r"a\\x"])).unwrap_err().cause().contains("differ only"));
 }
 
 #[test]
