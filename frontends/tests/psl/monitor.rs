@@ -39,7 +39,7 @@ fn continuations(atoms: u32, seed: u64) -> impl Iterator<Item = Lasso> {
         let length = rng.usize(3..16);
         Lasso {
             letters: random_word(&mut rng, atoms, length),
-            loop_from: length - rng.usize(..8).saturating_sub(4),
+            loop_from: length - rng.usize(..9).saturating_sub(4).min(length),
         }
     }))
 }
@@ -226,10 +226,11 @@ fn names_of_one_wire_are_one_signal_only_if_they_number_its_bits_alike() {
 fn long_deadlines_agree_with_a_count() {
     type Fails = fn(&[bool]) -> Option<usize>;
     let within: Fails = |answers| (!answers[1..=40].contains(&true)).then_some(40);
-    let cases: [(&str, u8, Fails); 6] = [
+    let cases: [(&str, u8, Fails); 7] = [
         ("always (a -> next_e[1:40] (b))", 16, within),
         ("always (a -> next_e![1:40] (b))", 16, within),
         ("always ({a} |=> {[*0:39]; b})", 16, within),
+        ("always (a -> next_event_e(!c)[2:41] (b))", 16, within),
         ("always (a -> next_e[5:40] (b))", 16, |answers| {
             (!answers[5..=40].contains(&true)).then_some(40)
         }),
