@@ -183,3 +183,8 @@ pub fn printable(text: &str) -> String {
     }
     shown
 }
+
+/// The end of a message about a name that is not known.
+pub(crate) fn suggestion(nearest: Option<&str>) -> String {
+    nearest.map(|it| format!("; did you mean {}?", quoted(it))).unwrap_or_default()
+}

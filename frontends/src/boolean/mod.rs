@@ -22,7 +22,7 @@ use self::tokens::Tokens;
 pub use self::tts::{TtsFiles, write_tts};
 use crate::cursor::Mistake;
 use crate::diagram::{Diagram, Node, Place};
-use crate::error::{Fault, Line, quoted, shortened};
+use crate::error::{Fault, Line, quoted, shortened, suggestion};
 use crate::property;
 
 const MOST_BYTES: usize = 64 << 20;
@@ -83,7 +83,7 @@ pub(crate) fn hint<'a>(name: &str, all: impl Iterator<Item = &'a str>) -> String
     let nearest = property::nearest(name, all).filter(|it| {
         strsim::osa_distance(&it.to_lowercase(), &name.to_lowercase()) <= 1 + name.len() / 4
     });
-    nearest.map(|it| format!("; did you mean {}?", quoted(it))).unwrap_or_default()
+    suggestion(nearest)
 }
 
 impl BooleanProgram {

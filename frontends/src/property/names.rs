@@ -7,7 +7,7 @@ use stampede_engine::{Net, PlaceId, TransitionId};
 
 use crate::NetFile;
 use crate::colour::Spelling;
-use crate::error::quoted;
+use crate::error::{quoted, suggestion};
 use crate::net_file::Catalogue;
 
 /// Comparing two names takes the product of their lengths.
@@ -105,8 +105,8 @@ impl<'a, Id: Copy> Directory<'a, Id> {
         self.find(name).unwrap_or_else(|| {
             let mut labels: Vec<_> = self.labels.keys().copied().collect();
             labels.sort_unstable();
-            let hint = nearest(name, self.entries.iter().map(|entry| entry.id).chain(labels));
-            let hint = hint.map(|it| format!("; did you mean {}?", quoted(it))).unwrap_or_default();
+            let hint =
+                suggestion(nearest(name, self.entries.iter().map(|entry| entry.id).chain(labels)));
             Err(format!("the net has no {} {}{hint}", self.sort, quoted(name)))
         })
     }

@@ -3,7 +3,7 @@
 use ahash::AHashMap;
 use stampede_engine::monitor::{Probe, Signal};
 
-use crate::error::quoted;
+use crate::error::{quoted, suggestion};
 use crate::property::names::nearest;
 
 /// How many signals of one name a message lists.
@@ -48,7 +48,7 @@ impl<'a> Lookup<'a> {
             return Ok(Self { scope: Some(format!("{scope}.")), ..self });
         }
         let scopes = self.signals.iter().filter_map(|it| Some(it.name().rsplit_once('.')?.0));
-        Err(format!("there is no scope {}{}", quoted(scope), hint(nearest(scope, scopes))))
+        Err(format!("there is no scope {}{}", quoted(scope), suggestion(nearest(scope, scopes))))
     }
 
     /// Those that fit best: the same letter case comes before another, and a whole name before its end.
@@ -106,7 +106,7 @@ impl<'a> Lookup<'a> {
             let ending = |own: &'a str| {
                 own.rmatch_indices('.').nth(parts - 1).map_or(own, |(at, _)| &own[at + 1..])
             };
-            let hint = hint(nearest(name, self.signals.iter().map(|it| ending(it.name()))));
+            let hint = suggestion(nearest(name, self.signals.iter().map(|it| ending(it.name()))));
             Err(format!("there is no signal {}{hint}", quoted(name)))
         })
     }
@@ -149,8 +149,4 @@ impl<'a> Lookup<'a> {
         };
         Ok(Probe { index, signal, slice })
     }
-}
-
-fn hint(nearest: Option<&str>) -> String {
-    nearest.map(|it| format!("; did you mean {}?", quoted(it))).unwrap_or_default()
 }

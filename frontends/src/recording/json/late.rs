@@ -5,7 +5,7 @@
 
 use stampede_engine::monitor::Signal;
 
-use crate::error::{Fault, Line, Warnings, quoted};
+use crate::error::{Fault, Line, Warnings, quoted, suggestion};
 use crate::property::nearest;
 use crate::recording::hints::Hints;
 
@@ -31,8 +31,7 @@ impl LateKeys {
     pub(super) fn new(hints: &Hints, is_found: &[bool], signals: &mut Vec<Signal>) -> Self {
         let (mut late, keys) = (Self::default(), signals.len());
         for (name, _) in hints.names().iter().zip(is_found).filter(|&(_, &is_found)| !is_found) {
-            let hint = nearest(name, signals[..keys].iter().map(Signal::name));
-            let hint = hint.map(|it| format!("; did you mean {}?", quoted(it))).unwrap_or_default();
+            let hint = suggestion(nearest(name, signals[..keys].iter().map(Signal::name)));
             late.awaited.push(Name { name: name.clone(), signal: signals.len(), key: None, hint });
             signals.push(Signal::integer(name));
         }
