@@ -11,6 +11,7 @@ mod error;
 mod estimate;
 mod explore;
 mod ground;
+pub mod guarded;
 mod info;
 pub mod keeping;
 mod lists;

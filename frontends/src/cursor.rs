@@ -20,6 +20,8 @@ pub(crate) fn skip_comment<'a, T: Logos<'a, Source = str>>(lexer: &mut Lexer<'a,
 pub(crate) enum Kind {
     Name,
     Number,
+    /// With its quotes.
+    Text,
     /// A keyword or a sign.
     Symbol,
     End,
@@ -32,11 +34,12 @@ pub(crate) struct Token<'a> {
     pub(crate) text: &'a str,
     pub(crate) line: u32,
     start: u32,
+    end: u32,
 }
 
 impl Token<'_> {
     pub(crate) fn span(self) -> Range<usize> {
-        self.start as usize..self.start as usize + self.text.len()
+        self.start as usize..self.end as usize
     }
 
     pub(crate) fn is(self, symbol: &str) -> bool {
@@ -66,11 +69,22 @@ impl<'a> Tokens<'a> {
             let (kind, own) = lexeme.map_err(|cause| (span.clone(), cause))?;
             line += text[counted..span.start].matches('\n').count() as u32;
             counted = span.start;
-            all.push(Token { kind, text: own, line, start: span.start as u32 });
+            all.push(Token {
+                kind,
+                text: own,
+                line,
+                start: span.start as u32,
+                end: span.end as u32,
+            });
         }
         let start = all.last().map_or(0, |it| it.span().end as u32);
-        all.push(Token { kind: Kind::End, text: "", line, start });
+        all.push(Token { kind: Kind::End, text: "", line, start, end: start });
         Ok(Self { all, position: 0, ignores_case: false })
+    }
+
+    /// The last is the end.
+    pub(crate) fn all(&self) -> &[Token<'a>] {
+        &self.all
     }
 
     pub(crate) fn ahead(&self, distance: usize) -> Token<'a> {

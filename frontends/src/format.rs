@@ -3,7 +3,7 @@
 use crate::error::{Fault, Line, quoted};
 use crate::text::Text;
 use crate::xml::Document;
-use crate::{aut, boolean, counters, fsp, lola, tapaal, tina};
+use crate::{aut, boolean, counters, fsp, lola, murphi, tapaal, tina};
 
 /// A format that models are read in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +33,8 @@ pub enum Format {
     Aut,
     /// Processes in FSP (`.lts` or `.fsp`).
     Fsp,
+    /// Murphi (`.m`), which only the command line checks.
+    Murphi,
 }
 
 impl Format {
@@ -51,6 +53,7 @@ impl Format {
             Self::BooleanProgram => "bp",
             Self::Aut => "aut",
             Self::Fsp => "fsp",
+            Self::Murphi => "m",
         }
     }
 
@@ -69,8 +72,13 @@ impl Format {
             Self::BooleanProgram,
             Self::Aut,
             Self::Fsp,
+            Self::Murphi,
         ];
-        let extension = if extension == "lts" { Self::Fsp.name() } else { extension };
+        let extension = match extension {
+            "lts" => Self::Fsp.name(),
+            "mur" | "murphi" => Self::Murphi.name(),
+            _ => extension,
+        };
         let named = all.into_iter().find(|format| format.name() == extension);
         let start = head.trim_start();
         if start.starts_with('<') {
@@ -84,6 +92,7 @@ impl Format {
         }
         let found = aut::starts(head)
             .then_some(Self::Aut)
+            .or_else(|| murphi::starts(head).then_some(Self::Murphi))
             .or_else(|| fsp::starts(head).then_some(Self::Fsp))
             .or_else(|| lola::starts(head).then_some(Self::Lola))
             .or_else(|| tina::format_of(head))
@@ -92,7 +101,7 @@ impl Format {
         found.or(named).ok_or_else(|| match start.lines().next() {
             None => Line(1).fault("the file is empty"),
             Some(first) => line.fault(format!(
-                "this is not PNML, nor a net of TAPAAL, GreatSPN, LoLA or Tina, nor .spec, .tts, .bvas, .aut, FSP or a Boolean program: it starts with {}",
+                "this is not PNML, nor a net of TAPAAL, GreatSPN, LoLA or Tina, nor .spec, .tts, .bvas, .aut, FSP, Murphi or a Boolean program: it starts with {}",
                 quoted(first)
             )),
         })

@@ -18,6 +18,7 @@ mod fsp;
 mod geometry;
 mod greatspn;
 mod lola;
+pub mod murphi;
 mod net_file;
 mod pnml;
 pub mod process;

@@ -9,6 +9,7 @@ use crate::boolean::BooleanProgram;
 use crate::colour::{self, Spelling};
 use crate::counters::Counters;
 use crate::error::Fault;
+use crate::murphi::Murphi;
 use crate::process::{Process, Translation};
 use crate::property::{self, Names};
 use crate::{Draft, Format, ReadError, Warning};
@@ -58,14 +59,24 @@ pub struct NetFile {
     counters: Option<Arc<Counters>>,
     program: Option<Arc<BooleanProgram>>,
     process: Option<Arc<Process>>,
+    murphi: Option<Arc<Murphi>>,
     /// The places from this one on only record which action came last.
     first_action_place: usize,
 }
 
 impl NetFile {
     pub(crate) fn of(draft: Draft) -> Result<Self, Fault> {
-        let Draft { name, format, mut diagram, rules, counters, program, process, warnings } =
-            draft;
+        let Draft {
+            name,
+            format,
+            mut diagram,
+            rules,
+            counters,
+            program,
+            process,
+            murphi,
+            warnings,
+        } = draft;
         let warnings = warnings.in_file(&name).collect();
         let (qualifier, mut families) = (diagram.qualifier.take(), (None, None));
         if let Some(rules) = rules {
@@ -89,6 +100,7 @@ impl NetFile {
             counters,
             program,
             process,
+            murphi,
         })
     }
 
@@ -117,6 +129,11 @@ impl NetFile {
     #[doc(hidden)]
     pub fn process(&self) -> Option<&Process> {
         self.process.as_deref()
+    }
+
+    #[doc(hidden)]
+    pub fn murphi(&self) -> Option<&Murphi> {
+        self.murphi.as_deref()
     }
 
     /// What a trace calls a step: its id, or for a process its action.

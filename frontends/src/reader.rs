@@ -8,6 +8,7 @@ use crate::boolean::{self, BooleanProgram};
 use crate::counters::{Counters, Found, read_spec, read_tts};
 use crate::diagram::Diagram;
 use crate::error::{Fault, Line, Warnings, quoted};
+use crate::murphi::{self, Murphi};
 use crate::process::Process;
 use crate::text::{self, Text};
 use crate::xml::Document;
@@ -24,6 +25,7 @@ pub struct Reader {
     net: Option<String>,
     constants: Vec<(String, i64)>,
     initial: Option<String>,
+    murphi: murphi::Options,
 }
 
 impl Reader {
@@ -43,7 +45,7 @@ impl Reader {
         Self { net: Some(id.into()), ..self }
     }
 
-    /// Gives a constant of a TAPAAL or GreatSPN net, or of FSP, another value. It is an error if
+    /// Gives a constant of a TAPAAL or GreatSPN net, or of FSP or Murphi, another value. It is an error if
     /// there is none of that name.
     pub fn constant(mut self, name: impl Into<String>, value: i64) -> Self {
         self.constants.push((name.into(), value));
@@ -54,6 +56,11 @@ impl Reader {
     /// is any number of threads, and so no net.
     pub fn initial(self, state: impl Into<String>) -> Self {
         Self { initial: Some(state.into()), ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn murphi(self, murphi: murphi::Options) -> Self {
+        Self { murphi, ..self }
     }
 
     /// Reads a file. A `.spec` or `.tts` model is an error unless it is a net, with one initial
@@ -88,7 +95,12 @@ impl Reader {
                 "only a .tts system is given its initial state; this model has its own",
             ));
         }
-        let (mut program, mut process) = (None, None);
+        if format != Format::Murphi
+            && (self.murphi.dialect.is_some() || self.murphi.loop_limit.is_some())
+        {
+            return Err(Fault::of_file("--dialect and --loop-limit are only for Murphi"));
+        }
+        let (mut program, mut process, mut murphi) = (None, None, None);
         let mut context = Context {
             warnings: Warnings::default(),
             wanted_net: self.net.as_deref(),
@@ -132,6 +144,12 @@ impl Reader {
                     program = Some(Arc::new(found));
                     diagram
                 }),
+                Format::Murphi => {
+                    murphi::read(["", &whole, ""], self.murphi, &mut context).map(|found| {
+                        murphi = Some(Arc::new(found));
+                        Diagram::default()
+                    })
+                }
                 Format::Lola => lola::read(&whole),
                 Format::Tina => tina::read_net(&whole, &mut context.warnings),
                 _ => tina::read_drawing(&whole, &mut context.warnings),
@@ -148,6 +166,7 @@ impl Reader {
             counters,
             program,
             process,
+            murphi,
             warnings,
         })
     }
@@ -163,6 +182,7 @@ pub struct Draft {
     pub(crate) counters: Option<Arc<Counters>>,
     pub(crate) program: Option<Arc<BooleanProgram>>,
     pub(crate) process: Option<Arc<Process>>,
+    pub(crate) murphi: Option<Arc<Murphi>>,
     pub(crate) warnings: Warnings,
 }
 
@@ -175,7 +195,10 @@ impl Draft {
     /// Fails if the net would only be the skeleton of a counter system or a program.
     pub fn expect_net(self) -> Result<Self, ReadError> {
         let program = self.program.as_ref().map(|_| Fault::of_file("this is a Boolean program and no Petri net; `stampede check` checks it, and `stampede convert` writes it as .tts"));
-        match self.counters.as_ref().and_then(|it| it.obstacle.clone()).or(program) {
+        let murphi = self.murphi.as_ref().map(|_| {
+            Fault::of_file("this is a Murphi model and no Petri net; `stampede check` checks it")
+        });
+        match self.counters.as_ref().and_then(|it| it.obstacle.clone()).or(program).or(murphi) {
             Some(obstacle) => Err(obstacle.in_file(&self.name)),
             None => Ok(self),
         }
@@ -222,6 +245,10 @@ impl Context<'_> {
 
     pub(crate) fn has_seen_net(&self) -> bool {
         !self.nets.is_empty()
+    }
+
+    pub(crate) fn given_constants(&self) -> impl Iterator<Item = (&str, i64)> {
+        self.constants.iter().map(|it| (it.0, it.1))
     }
 
     /// The user's value for a constant that the file declares.

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use crate::error::{Fault, Line, shortened};
 use crate::text::Text;
-use crate::{ReadError, boolean};
+use crate::{ReadError, boolean, murphi};
 
 /// The value of `format` in every trace file.
 pub const FORMAT: &str = "stampede-trace";
@@ -89,7 +89,8 @@ pub(crate) fn read_json<T: DeserializeOwned>(
             }
         }
         Heading { format: Some(format), .. }
-            if format != wanted && [FORMAT, boolean::trace::FORMAT].contains(&&*format) =>
+            if format != wanted
+                && [FORMAT, boolean::trace::FORMAT, murphi::trace::FORMAT].contains(&&*format) =>
         {
             "this is the trace of another kind of model".to_owned()
         }

@@ -150,13 +150,15 @@ impl Graph {
 
     /// The nodes by which it was first reached: from an initial one to itself.
     pub fn path_to(&self, node: Node) -> Vec<Node> {
-        let parent =
-            |node: &Node| Some(Node(self.notes[2 * node.index() + 1].load(Relaxed) as u32));
-        let mut path = Vec::from_iter(
-            std::iter::successors(Some(node), parent).take_while(|&it| it != Node::ROOT),
-        );
+        let ancestors = std::iter::successors(Some(node), |&it| Some(self.parent(it)));
+        let mut path = Vec::from_iter(ancestors.take_while(|&it| it != Node::ROOT));
         path.reverse();
         path
+    }
+
+    /// The node from which this one was first reached.
+    pub fn parent(&self, node: Node) -> Node {
+        Node(self.notes[2 * node.index() + 1].load(Relaxed) as u32)
     }
 
     #[inline]

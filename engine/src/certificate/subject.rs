@@ -3,6 +3,7 @@
 use super::markings::Markings;
 use super::{Claim, VerifyError, reject};
 use crate::cover::Doubt;
+use crate::guarded::{self, Inquiry};
 use crate::program::{self, Bounds, Goal, Program};
 use crate::search::Watch;
 use crate::system::{Exact, System, Zone};
@@ -32,6 +33,8 @@ pub(crate) trait Stepper {
 pub(crate) enum Gap {
     /// A successor needs more room than the certificate gives to a state.
     Width,
+    /// A start state cannot be made, and it is claimed that nothing fails.
+    Start,
     Doubt(Doubt),
 }
 
@@ -41,6 +44,7 @@ impl From<Gap> for VerifyError {
             match gap {
                 Gap::Doubt(Doubt::Stopped(stop)) => return Self::Stopped(stop),
                 Gap::Width => "the width that it states does not suit the reachable states",
+                Gap::Start => "a start state fails",
                 Gap::Doubt(_) => {
                     "the model has steps beyond the limits on counters, choices or recursion"
                 }
@@ -100,6 +104,8 @@ pub enum Subject<'a> {
     System(&'a System, &'a Net, &'a [Predicate]),
     /// Its width is the words of a thread.
     Program(&'a Program, Bounds, &'a [Goal]),
+    /// Each claim is an [invariance](guarded::Claim::is_invariance).
+    Guarded(&'a Inquiry, &'a [guarded::Claim]),
 }
 
 impl Claim {
@@ -114,11 +120,16 @@ impl Claim {
             Subject::Program(program, _, all) => {
                 all.iter().for_each(|it| it.write_words(program, &mut meaning))
             }
+            // It is known with its names.
+            Subject::Guarded(..) => {}
         }
         let claim = match *subject {
             Subject::Net(net, _) => Self::of_words(b"net", net.words()),
             Subject::System(system, ..) => Self::about_system(system, &[]),
             Subject::Program(program, bounds, _) => Self::of_words(b"bp ", program.words(bounds)),
+            Subject::Guarded(inquiry, _) => {
+                Self::new([b"gc ", inquiry.program.identity()].concat())
+            }
         };
         Self { meaning, ..claim }
     }
@@ -170,6 +181,9 @@ impl Subject<'_> {
             },
             Self::Program(program, bounds, goals) => {
                 Ok(program::with_spelling(program, bounds, goals, width, watch, job)?)
+            }
+            Self::Guarded(inquiry, claims) => {
+                Ok(guarded::with_specimen(inquiry, claims, watch, job))
             }
         }
     }

@@ -178,6 +178,7 @@ impl Search {
                 let found = census.take().map_or_else(|| Census::of_model(model, watch), Ok);
                 match model.gap() {
                     Some(Gap::Width) => Ok(None),
+                    Some(Gap::Start) => Err(Setback::Violated),
                     Some(Gap::Doubt(doubt)) => Err(Setback::Doubt(doubt)),
                     None => {
                         write_script(model, found?, claim.clone(), width, options, watch).map(Some)

@@ -79,7 +79,7 @@ impl Search {
                 .as_ref()
                 .map(|path| Saved::open(path, subject, &mut structure))
                 .transpose()?;
-            saved.iter().for_each(|it| board.restore(&it.findings));
+            saved.iter().for_each(|it| board.restore(&it.file.findings));
             if options.reductions && options.tuning.allows(Technique::Invariants) {
                 board.simplify(&structure, &must_stop);
             }

@@ -95,7 +95,7 @@ pub(crate) fn explore_net(net: &Net, watch: &Watch<'_>) -> Result<Exploration, S
         .as_ref()
         .map(|path| Saved::open(path, Subject::Counts, &mut structure))
         .transpose()?;
-    let peaks = Cell::new(match saved.as_ref().map(|it| &it.findings[..]) {
+    let peaks = Cell::new(match saved.as_ref().map(|it| &it.file.findings[..]) {
         Some(&[in_place, low, high]) => {
             Peaks { in_place, in_marking: u128::from(high) << 64 | u128::from(low) }
         }

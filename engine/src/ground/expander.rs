@@ -7,7 +7,8 @@ use crate::search::{Expansion, Space};
 pub(super) struct Expander<'a, Sp: Space> {
     space: &'a Sp,
     scratch: Sp::Scratch,
-    work: Expansion,
+    /// Its tally and its events are those of the state that was expanded last.
+    pub(super) work: Expansion,
     /// Of the state that was expanded last.
     pub(super) record: Vec<u64>,
     /// Its steps, and the states that they lead to.
@@ -37,7 +38,8 @@ impl<'a, Sp: Space> Expander<'a, Sp> {
         steps.clear();
         states.clear();
         work.overflowing.clear();
-        work.next = 0;
+        work.events.clear();
+        (work.next, work.tally) = Default::default();
         while work.next == 0 {
             work.batch.clear();
             space.expand(scratch, record, work);

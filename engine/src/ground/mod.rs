@@ -2,6 +2,7 @@
 //!
 //! All three run the same workers on the same [`Space`]. They differ in the store and in the order.
 
+mod checkpoint;
 mod disk;
 mod dive;
 mod expander;
@@ -15,6 +16,7 @@ use std::path::Path;
 
 use stampede_storage::{Account, Link, Part, StateTable, Store, Trail, Widths};
 
+pub(crate) use self::checkpoint::{Saved, Saver};
 use self::disk::Disk;
 pub use self::dive::CacheReport;
 use self::dive::Dive;

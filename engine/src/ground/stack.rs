@@ -107,10 +107,15 @@ impl<'a, Sp: Space, V: Visitor> Turn<'a, Sp, V> {
     fn note_new(&mut self, link: Link) -> ControlFlow<Exit> {
         let (words, tally) = (self.expander.record.len() - 1, &mut self.log.tally);
         (tally.states, tally.transitions) =
-            (tally.states + 1, tally.transitions + self.expander.steps.len() as u64);
+            (tally.states + 1, tally.transitions + self.expander.work.tally.transitions);
         self.expander.record[words] = link.0;
         self.unshown.extend(&self.expander.record);
-        if self.expander.steps.is_empty() {
+        for &(_, event) in &self.expander.work.events {
+            self.visitor
+                .visit_event(&self.expander.record, event, self.trail)
+                .map_break(|()| Exit::Satisfied)?;
+        }
+        if self.expander.work.tally.deadlocks > 0 {
             self.log.deadlocks.extend(&self.expander.record[..self.common.key_words]);
             self.visitor
                 .visit_deadlock(&self.expander.record, self.trail)

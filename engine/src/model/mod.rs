@@ -4,7 +4,7 @@ mod offers;
 
 use stampede_storage::{Batch, Link, Origin};
 
-use self::offers::Offers;
+pub(crate) use self::offers::Offers;
 use crate::Net;
 use crate::search::{Expansion, Space};
 
@@ -172,12 +172,17 @@ impl<'a, M: Model + ?Sized> ModelSpace<'a, M> {
         assert!(words > 0, "a state has at least one word");
         Self { model, words }
     }
-}
 
-impl<M: Model + ?Sized> Space for ModelSpace<'_, M> {
-    type Scratch = Offers;
-
-    fn expand(&self, offers: &mut Offers, records: &[u64], work: &mut Expansion) {
+    /// `expand` pushes a state's successors and posts its events. It returns the number of its edges,
+    /// and whether it is a deadlock.
+    #[inline(always)]
+    pub(crate) fn expand_by(
+        &self,
+        offers: &mut Offers,
+        records: &[u64],
+        work: &mut Expansion,
+        mut expand: impl FnMut(&[u64], &mut Successors<'_>, &mut dyn FnMut(u32)) -> (u64, bool),
+    ) {
         let (key_bits, records) = (key_bits(self.model), &records[work.next * (self.words + 1)..]);
         // As in a net, nothing is skipped after no step, so a cached search sees every edge.
         offers.begin(
@@ -185,16 +190,17 @@ impl<M: Model + ?Sized> Space for ModelSpace<'_, M> {
                 .then(|| records[0]),
         );
         for record in records.chunks_exact(self.words + 1) {
+            let parent = work.next as u32;
             let mut successors = Successors {
                 state: &record[..self.words],
-                next: Origin { parent: work.next as u32, step: 0 },
+                next: Origin { parent, step: 0 },
                 keeps_steps: false,
                 narrow: &mut offers.waiting,
                 wide: &mut work.batch,
             };
-            self.model.successors(successors.state, &mut successors);
-            let edges = successors.next.step;
-            work.finish_state(edges.into());
+            let post = &mut |event| work.events.push((parent, event));
+            let (edges, is_dead) = expand(successors.state, &mut successors, post);
+            work.finish_state_as(edges, is_dead);
             offers.note_stored(record[0]);
             if offers.waiting.len() >= work.batch.room().min(Offers::AT_ONCE) {
                 offers.flush(key_bits, &mut work.batch);
@@ -204,6 +210,23 @@ impl<M: Model + ?Sized> Space for ModelSpace<'_, M> {
             }
         }
         offers.flush(key_bits, &mut work.batch);
+    }
+}
+
+impl<M: Model + ?Sized> Space for ModelSpace<'_, M> {
+    type Scratch = Offers;
+
+    fn expand(&self, offers: &mut Offers, records: &[u64], work: &mut Expansion) {
+        self.expand_by(
+            offers,
+            records,
+            work,
+            #[inline(always)]
+            |state, successors, _| {
+                self.model.successors(state, successors);
+                (successors.next.step.into(), successors.next.step == 0)
+            },
+        );
     }
 
     #[inline(always)]

@@ -4,15 +4,13 @@ mod checkpoint;
 pub(crate) mod pump;
 pub(crate) mod widen;
 
-use std::time::Duration;
-
 use stampede_storage::{Link, Store, Trail, Widths};
 
 pub(crate) use self::checkpoint::{Saved, Subject};
 use self::widen::Remedy;
 use crate::error::Halt;
 use crate::estimate::Estimate;
-use crate::ground::{Brief, Ground};
+use crate::ground::{Brief, Ground, Saver};
 use crate::keeping::Keeping;
 use crate::packed::{self, Fields, Hints, Layout, Rules, SparseKernel, TableKernel};
 use crate::property::Target;
@@ -70,10 +68,7 @@ pub(crate) struct NetSearch<'a> {
     /// `None` before the start, and before a fresh start.
     pub(crate) ground: Option<Ground>,
     keeping: Keeping,
-    /// When the last checkpoint was finished.
-    saved_at: Option<Duration>,
-    /// The file holds an earlier stage of this search, and so may be replaced.
-    owns_checkpoint: bool,
+    saver: Saver,
     pub(crate) seeks_pump: bool,
     stopped: Option<Stop>,
     /// The number of states at the last search for a pump.
@@ -97,9 +92,8 @@ impl<'a> NetSearch<'a> {
             structure,
             layout,
             ground: None,
+            saver: Saver::new(&keeping),
             keeping,
-            saved_at: None,
-            owns_checkpoint: false,
             seeks_pump: true,
             stopped: None,
             pump_searched_at: 0,

@@ -172,7 +172,7 @@ impl Space for SparseKernel<'_> {
             let (state, parent) = (&record[..words], work.next as u32);
             if pending.is_empty() {
                 if self.list_enabled(state, pending) {
-                    work.tally.count_expanded(pending.len() as u64);
+                    work.tally.count_expanded(pending.len() as u64, pending.is_empty());
                     work.deadlock = if pending.is_empty() { Some(parent) } else { work.deadlock };
                 } else {
                     work.overflowing.push(parent);

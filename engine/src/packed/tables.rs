@@ -222,7 +222,7 @@ impl<'a> TableKernel<'a> {
                     continue;
                 }
                 let (edges, last) = (steps.ones(), self.last_step(states[at]));
-                tally.count_expanded(edges);
+                tally.count_expanded(edges, edges == 0);
                 deadlock = select_unpredictable(edges == 0, parent, deadlock);
                 offers.push(parent, 0, steps & B::load(simd, follow, last));
             }

@@ -65,6 +65,16 @@ pub(crate) trait Visitor: Send {
         ControlFlow::Continue(())
     }
 
+    /// Gets what the space has noted while it expanded the record.
+    fn visit_event(
+        &mut self,
+        _record: &[u64],
+        _event: u32,
+        _trail: Option<&Trail>,
+    ) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+
     /// Whether the search takes the states of the least [`Self::rank`] first, and not level by
     /// level. The space must then offer every successor that is needed, whatever the last step.
     fn is_guided(&self) -> bool {
@@ -96,19 +106,28 @@ pub(crate) struct Expansion {
     pub(crate) overflowing: Vec<u32>,
     /// A record of this batch that has no step.
     pub(crate) deadlock: Option<u32>,
+    /// Records, each with a number that means something to the visitor.
+    pub(crate) events: Vec<(u32, u32)>,
     pub(crate) tally: Tally,
 }
 
 impl Expansion {
     pub(crate) fn new(batch: Batch) -> Self {
-        Self { batch, next: 0, overflowing: Vec::new(), deadlock: None, tally: Tally::default() }
+        let (overflowing, events, tally) = Default::default();
+        Self { batch, next: 0, overflowing, deadlock: None, events, tally }
     }
 
     #[inline(always)]
     pub(crate) fn finish_state(&mut self, edges: u64) {
-        self.deadlock = if edges == 0 { Some(self.next as u32) } else { self.deadlock };
+        self.finish_state_as(edges, edges == 0);
+    }
+
+    /// For a model with its own idea of a deadlock.
+    #[inline(always)]
+    pub(crate) fn finish_state_as(&mut self, edges: u64, is_dead: bool) {
+        self.deadlock = if is_dead { Some(self.next as u32) } else { self.deadlock };
         self.next += 1;
-        self.tally.count_expanded(edges);
+        self.tally.count_expanded(edges, is_dead);
     }
 }
 

@@ -41,10 +41,10 @@ pub(crate) struct Tally {
 
 impl Tally {
     #[inline(always)]
-    pub(crate) fn count_expanded(&mut self, edges: u64) {
+    pub(crate) fn count_expanded(&mut self, edges: u64, is_dead: bool) {
         self.expanded += 1;
         self.transitions += edges;
-        self.deadlocks += u64::from(edges == 0);
+        self.deadlocks += u64::from(is_dead);
     }
 
     /// Saturates, because the counters of running workers are not read at one instant.

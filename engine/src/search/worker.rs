@@ -123,6 +123,9 @@ impl<'a, 'b, Sp: Space, St: Store, V: Visitor> Worker<'a, 'b, Sp, St, V> {
                         self.shared.end(Exit::Satisfied);
                     }
                 }
+                if !self.work.events.is_empty() {
+                    self.show_events();
+                }
                 self.lap(Phase::Generate);
             }
             store.insert(&mut self.inserter, &mut self.work.batch)?;
@@ -233,6 +236,16 @@ impl<'a, 'b, Sp: Space, St: Store, V: Visitor> Worker<'a, 'b, Sp, St, V> {
             if best.is_empty() { self.spares.put(best) } else { self.deques.push(next, best) }
         }
         Ok(())
+    }
+
+    #[cold]
+    fn show_events(&mut self) {
+        for (index, event) in self.work.events.drain(..) {
+            let record = &self.hand.records()[index as usize * self.shared.pool.record_words..];
+            if self.visitor.visit_event(record, event, self.shared.trail).is_break() {
+                self.shared.end(Exit::Satisfied);
+            }
+        }
     }
 
     #[cold]

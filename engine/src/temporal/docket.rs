@@ -21,7 +21,7 @@ const WAIT_FOR_TRACE: Duration = Duration::from_secs(5);
 /// A trace is shortened for a quarter of the time so far, and this much more.
 const SHORTENING_TIME: Duration = Duration::from_millis(500);
 
-pub(super) type Listener<'a> = dyn FnMut(usize, &Answer) -> ControlFlow<()> + 'a;
+pub(crate) type Listener<'a> = dyn FnMut(usize, &Answer) -> ControlFlow<()> + 'a;
 
 enum Phase {
     Open,
@@ -187,7 +187,7 @@ impl<'a> Docket<'a> {
                 let must_stop = || is_shortest || slice.is_slice_over() || slice.check().is_err();
                 Trace::of_run(
                     shorten(&self.stage, run.clone(), &is_good, &must_stop),
-                    self.stage.system.is_some(),
+                    !self.stage.is_net(),
                     is_shortest,
                 )
             });

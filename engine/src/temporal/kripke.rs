@@ -19,7 +19,7 @@ use crate::{Model, ModelTrace, Net, PlaceId, TransitionId};
 pub(super) const STUTTER: u32 = u32::MAX;
 
 /// A model whose states have values for the places of a net, and whose steps are its transitions.
-pub(super) trait Observed: Model {
+pub(crate) trait Observed: Model {
     fn tokens(&self, state: &[u64], place: PlaceId) -> u64;
 
     /// Whether it has left out some state.

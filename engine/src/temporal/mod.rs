@@ -6,7 +6,7 @@
 //! | simplified, and cut into tasks | `abort`, `formula`, `facts`, `omen`, `plan` |
 //! | an automaton | `duties`, `keep`, `tester`, `translate`, `automaton` |
 //! | the model beside it | `kripke`, `packing`, `memory`, `gauge`, `ample`, `product` |
-//! | on all workers | `survey`, `passes`, `components`, `tarjan`, `cycle`, `hunt`, `fixpoints` |
+//! | on all workers | `survey`, `passes`, `components`, `tarjan`, `cycle`, `hunt`, `fixpoints`, `dead_ends` |
 //! | on one worker each | `notebook`, `walk`, `local`, `race` |
 //! | who runs when | `rounds`, `graphs`, `docket` |
 //! | for monitors and games | `symbolic`, `parity` |
@@ -17,6 +17,7 @@ mod ample;
 mod automaton;
 mod components;
 mod cycle;
+mod dead_ends;
 mod docket;
 mod draft;
 mod duties;
@@ -57,13 +58,15 @@ use std::ops::ControlFlow;
 
 use typed_arena::Arena;
 
+pub(crate) use self::dead_ends::dead_ends;
 pub(crate) use self::draft::Temporal;
 pub use self::draft::{Draft, MOST_STEPS_BACK, Scope, earlier};
+pub(crate) use self::kripke::Observed;
 pub use self::node::{Ref, Strength};
 pub use self::run::{Fairness, Flaw, Run, Stage};
 pub use self::sequence::{Sequence, TooLarge};
 
-use self::docket::Docket;
+use self::docket::{Docket, Listener};
 use self::kripke::World;
 use self::packing::Packing;
 use self::rounds::Rounds;
@@ -87,31 +90,41 @@ impl Search {
         net.fairness()
             .demands()
             .for_each(|(transition, strength)| fairness.demand(strength, [transition]));
-        let (watch, stage) = (Watch::start(&options), Stage { net, system, fairness: &fairness });
-        // The net would not know which markings are dead.
-        if system.is_some_and(|it| !it.rules.iter().all(Rule::is_guarded_by_arcs)) {
-            return Ok(Check::new(
-                vec![Answer::default(); properties.len()],
-                None,
-                watch.elapsed(),
-            ));
-        }
-        let (model, nets) = (system.map(Exact::as_far_as_it_goes), Arena::new());
-        let mut docket = Docket::new(stage, properties, &watch, &mut on_answer);
-        let world = match &model {
-            Some(model) => Ok(World::Model(model, net)),
-            None => Packing::new(Structure::of(net, &|| watch.check().is_err()), &watch)
-                .map(|it| World::Net(it.into())),
-        };
-        docket.plan(world.as_ref().ok().and_then(World::packing).map(|it| &it.structure));
-        let stopped = match world {
-            Ok(world) => Rounds::new(&mut docket, world, &nets, &watch)?.run()?,
-            Err(Halt::Stopped(stop)) => Some(stop),
-            Err(Halt::Failed(error)) => return Err(error),
-        };
-        let stopped = stopped.or(docket.is_dismissed.then_some(Stop::Interrupted));
-        let answers = docket.finish();
-        let is_partial = answers.iter().any(|it| it.verdict == Verdict::Unknown);
-        Ok(Check::new(answers, stopped.filter(|_| is_partial), watch.elapsed()))
+        check_on(
+            Stage::new(net, system, &fairness),
+            properties,
+            &Watch::start(&options),
+            &mut on_answer,
+        )
     }
+}
+
+pub(crate) fn check_on(
+    stage: Stage<'_>,
+    properties: &[&Temporal],
+    watch: &Watch<'_>,
+    on_answer: &mut Listener<'_>,
+) -> Result<Check, SearchError> {
+    // The net would not know which markings are dead.
+    if stage.system.is_some_and(|it| !it.rules.iter().all(Rule::is_guarded_by_arcs)) {
+        return Ok(Check::new(vec![Answer::default(); properties.len()], None, watch.elapsed()));
+    }
+    let (exact, nets) = (stage.system.map(Exact::as_far_as_it_goes), Arena::new());
+    let mut listener = |index, answer: &Answer| on_answer(index, answer);
+    let mut docket = Docket::new(stage, properties, watch, &mut listener);
+    let world = match stage.model.or(exact.as_ref().map(|it| it as _)) {
+        Some(model) => Ok(World::Model(model, stage.net)),
+        None => Packing::new(Structure::of(stage.net, &|| watch.check().is_err()), watch)
+            .map(|it| World::Net(it.into())),
+    };
+    docket.plan(world.as_ref().ok().and_then(World::packing).map(|it| &it.structure));
+    let stopped = match world {
+        Ok(world) => Rounds::new(&mut docket, world, &nets, watch)?.run()?,
+        Err(Halt::Stopped(stop)) => Some(stop),
+        Err(Halt::Failed(error)) => return Err(error),
+    };
+    let stopped = stopped.or(docket.is_dismissed.then_some(Stop::Interrupted));
+    let answers = docket.finish();
+    let is_partial = answers.iter().any(|it| it.verdict == Verdict::Unknown);
+    Ok(Check::new(answers, stopped.filter(|_| is_partial), watch.elapsed()))
 }

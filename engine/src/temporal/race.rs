@@ -54,11 +54,7 @@ pub(super) fn race(
         let (Task::Run(formula) | Task::State(formula)) = task;
         let steps = |run: &Run| Vec::from_iter(run.witness.moves.iter().map(|it| step_of[it.rule]));
         let leads = Vec::from_iter(
-            facts
-                .leads(formulas, formula)
-                .into_iter()
-                .filter(|_| stage.system.is_none())
-                .map(steps),
+            facts.leads(formulas, formula).into_iter().filter(|_| stage.is_net()).map(steps),
         );
         let (leads, kripke) = (
             Vec::from_iter(leads.iter().map(Vec::as_slice)),

@@ -262,7 +262,10 @@ impl<'a, 'd> Rounds<'a, 'd> {
     }
 
     fn learn(&mut self, time: Duration) -> Result<(), SearchError> {
-        if !self.reduces() || !self.watch.options.tuning.allows(Technique::StateEquation) {
+        if !self.reduces()
+            || !self.watch.options.tuning.allows(Technique::StateEquation)
+            || self.docket.stage.model.is_some()
+        {
             return Ok(());
         }
         let structure = self.world.packing().map(|it| &it.structure);

@@ -1,14 +1,16 @@
 //! Checks a run against the model, the fairness and a formula, on plain markings. Every temporal trace
 //! passes through here before it counts.
 
-use ahash::AHashMap;
+use ahash::{AHashMap, AHashSet};
 
 use super::draft::Temporal;
 use super::formula::Formulas;
+use super::kripke::Observed;
 use super::memory::Memory;
 use super::node::Operator;
 use super::truth::Word;
 use super::{Ref, Scope, Strength};
+use crate::model::successors_of;
 use crate::net::Effect;
 use crate::property::{Goal, Question, Target};
 use crate::system::{Configuration, Move, System, Witness};
@@ -29,6 +31,11 @@ impl Fairness {
             self.0.resize(self.0.len().max(transition.index() + 1), None);
             self.0[transition.index()] = self.0[transition.index()].max(Some(strength));
         }
+    }
+
+    /// The same for steps of guarded commands.
+    pub fn demand_steps(&mut self, strength: Strength, steps: std::ops::Range<u32>) {
+        self.demand(strength, steps.map(TransitionId));
     }
 
     /// Whether every run is fair.
@@ -100,11 +107,14 @@ pub enum Flaw {
 
 /// A model, and which of its runs count.
 #[derive(Clone, Copy)]
-#[expect(missing_docs, reason = "the net is that of the system, if there is one")]
 pub struct Stage<'a> {
-    pub net: &'a Net,
-    pub system: Option<&'a System>,
-    pub fairness: &'a Fairness,
+    /// What properties speak of.
+    pub(super) net: &'a Net,
+    pub(super) system: Option<&'a System>,
+    /// A marking is then its state, and a transition the number of a step.
+    pub(super) model: Option<&'a dyn Observed>,
+    pub(super) fairness: &'a Fairness,
+    has_one_start: bool,
 }
 
 impl Temporal {
@@ -138,12 +148,32 @@ impl Temporal {
     }
 }
 
-fn tokens(marking: &Configuration, place: PlaceId) -> u64 {
-    let control = || (marking.control.0 as usize + marking.values.len() == place.index()).into();
-    marking.values.get(place.index()).copied().unwrap_or_else(control)
-}
+impl<'a> Stage<'a> {
+    /// The net is that of the system, if there is one.
+    pub fn new(net: &'a Net, system: Option<&'a System>, fairness: &'a Fairness) -> Self {
+        let has_one_start = !system.is_some_and(System::is_parametric);
+        Self { net, system, model: None, fairness, has_one_start }
+    }
 
-impl Stage<'_> {
+    pub(crate) fn of_model(model: &'a dyn Observed, net: &'a Net, fairness: &'a Fairness) -> Self {
+        let mut starts = 0;
+        model.initial_states(&mut |_| starts += 1);
+        Self { net, system: None, model: Some(model), fairness, has_one_start: starts == 1 }
+    }
+
+    pub(super) fn is_net(&self) -> bool {
+        self.system.is_none() && self.model.is_none()
+    }
+
+    fn tokens(&self, marking: &Configuration, place: PlaceId) -> u64 {
+        if let Some(model) = self.model {
+            return model.tokens(&marking.values, place);
+        }
+        let control =
+            || (marking.control.0 as usize + marking.values.len() == place.index()).into();
+        marking.values.get(place.index()).copied().unwrap_or_else(control)
+    }
+
     /// Checks that the run alone gives a temporal property its verdict.
     pub fn decides(&self, property: &Property, run: &Run) -> Result<(), Flaw> {
         let Question::Temporal(temporal) = &property.0 else { return Err(Flaw::Undecided) };
@@ -161,26 +191,39 @@ impl Stage<'_> {
     }
 
     pub(super) fn has_one_start(&self) -> bool {
-        !self.system.is_some_and(System::is_parametric)
+        self.has_one_start
     }
 
     pub(super) fn fire(&self, marking: &mut Configuration, step: &Move) -> Result<(), Flaw> {
-        let has_fired = match self.system {
-            Some(system) => system.rules[step.rule].fire(marking, &step.shares),
-            None => self.net.fire(&mut marking.values, TransitionId(step.rule as u32)).is_ok(),
+        let has_fired = match (self.system, self.model) {
+            (Some(system), _) => system.rules[step.rule].fire(marking, &step.shares),
+            (_, Some(model)) => {
+                let mut all = successors_of(model, &marking.values).into_iter();
+                let own = all.find(|it| it.0.number() as usize == step.rule);
+                own.map(|it| marking.values = it.1).is_some()
+            }
+            _ => self.net.fire(&mut marking.values, TransitionId(step.rule as u32)).is_ok(),
         };
         has_fired.then_some(()).ok_or(Flaw::Blocked)
     }
 
-    fn is_enabled(&self, marking: &Configuration, transition: TransitionId) -> bool {
-        self.net.transitions[transition.index()]
-            .touches
-            .iter()
-            .all(|it| it.allows(tokens(marking, it.place)))
+    /// Says which transitions are enabled in the marking.
+    fn enabled<'m>(&'m self, marking: &'m Configuration) -> impl Fn(TransitionId) -> bool + 'm {
+        let steps = self.model.map(|it| successors_of(it, &marking.values));
+        move |transition| match &steps {
+            Some(steps) => steps.iter().any(|it| it.0.number() == transition.0),
+            None => self.net.transitions[transition.index()]
+                .touches
+                .iter()
+                .all(|it| it.allows(self.tokens(marking, it.place))),
+        }
     }
 
     fn is_dead(&self, marking: &Configuration) -> bool {
-        !self.net.transitions().any(|it| self.is_enabled(marking, it))
+        match self.model {
+            Some(model) => successors_of(model, &marking.values).is_empty(),
+            None => !self.net.transitions().any(self.enabled(marking)),
+        }
     }
 
     /// Checks that the run is real and fair, and satisfies the formula however it goes on.
@@ -191,9 +234,9 @@ impl Stage<'_> {
         let (stem, cycle) =
             moves.split_at_checked(run.loop_from.unwrap_or(moves.len())).ok_or(Flaw::NoLoop)?;
         let (mut marking, mut letters) = (start.clone(), vec![Vec::new(); atoms.len()]);
-        let (mut remembered, mut len) = (memory.start(&|it| tokens(start, it)), 0);
+        let (mut remembered, mut len) = (memory.start(&|it| self.tokens(start, it)), 0);
         let mut read = |marking: &Configuration| {
-            let now = |place| tokens(marking, place);
+            let now = |place| self.tokens(marking, place);
             for (letters, condition) in letters.iter_mut().zip(&conditions) {
                 letters.push(match condition {
                     Target::Deadlock => self.is_dead(marking),
@@ -240,21 +283,24 @@ impl Stage<'_> {
             return self.is_dead(start).then_some(()).ok_or(Flaw::NotDead);
         }
         let (mut marking, demands) = (start.clone(), Vec::from_iter(self.fairness.demands()));
-        let (mut enabled, mut is_taken) =
-            (vec![0; demands.len()], vec![false; self.net.transitions.len()]);
+        let (mut enabled, mut taken) = (vec![0; demands.len()], AHashSet::new());
         for step in cycle {
-            for (count, &(transition, _)) in enabled.iter_mut().zip(&demands) {
-                *count += usize::from(self.is_enabled(&marking, transition));
+            if !demands.is_empty() {
+                let is_enabled = self.enabled(&marking);
+                enabled
+                    .iter_mut()
+                    .zip(&demands)
+                    .for_each(|(count, it)| *count += usize::from(is_enabled(it.0)));
             }
             self.fire(&mut marking, step)?;
-            is_taken[step.rule] = true;
+            taken.insert(step.rule);
         }
         if marking != *start && !(may_grow && self.only_grows(start, &marking, cycle, conditions)) {
             return Err(Flaw::NoLoop);
         }
         let is_neglected =
             |&(&(transition, strength), count): &(&(TransitionId, Strength), usize)| {
-                !is_taken[transition.index()]
+                !taken.contains(&transition.index())
                     && count >= if strength == Strength::Weak { cycle.len() } else { 1 }
             };
         demands
@@ -274,8 +320,7 @@ impl Stage<'_> {
     ) -> bool {
         let gains =
             start.values.iter().zip(&end.values).map(|(start, end)| end.checked_sub(*start));
-        let Some(gains) = gains.collect::<Option<Vec<_>>>().filter(|_| self.system.is_none())
-        else {
+        let Some(gains) = gains.collect::<Option<Vec<_>>>().filter(|_| self.is_net()) else {
             return false;
         };
         let mut watched = Vec::from_iter(

@@ -21,6 +21,9 @@ pub(super) enum Kind {
     Number,
     #[regex(r"\.\.|<->|<>|\[\]|->|\|->|\|=>|&&|\|\||[<>=!/]=|[-+*<>=!~&|^()\[\]{},;:@]")]
     Symbol,
+    /// What follows an index, as in `a[1].b`.
+    #[regex(r"\.[\p{XID_Start}_][\p{XID_Continue}.]*")]
+    Fields,
     #[regex(r"--[^\n]*", allow_greedy = true)]
     Dashes,
     #[token("\n")]

@@ -13,6 +13,7 @@ pub mod signals;
 mod syntax;
 mod temporal;
 mod vacuity;
+pub(crate) mod variables;
 
 use std::path::Path;
 

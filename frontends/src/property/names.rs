@@ -139,12 +139,18 @@ pub struct Names<'a> {
     transitions: Directory<'a, TransitionId>,
     /// Where the places stand for signals: why a name is none of them.
     pub(super) why_no_signal: Option<&'a (dyn Fn(&str) -> String + Sync)>,
+    /// They stand for what a model with variables declares, or for its probes.
+    pub(super) are_variables: bool,
 }
 
 impl<'a> Names<'a> {
     /// Indexes the ids of a net.
     pub fn of(net: &'a Net) -> Self {
         Self::new(net, None)
+    }
+
+    pub(super) fn of_variables(net: &'a Net) -> Self {
+        Self { are_variables: true, ..Self::of(net) }
     }
 
     /// Indexes the ids, labels and coloured nodes of a file.
@@ -161,6 +167,7 @@ impl<'a> Names<'a> {
             net,
             file,
             why_no_signal: None,
+            are_variables: false,
             places: Directory::new(
                 "place",
                 net.places().collect(),
@@ -181,7 +188,8 @@ impl<'a> Names<'a> {
     }
 
     pub(super) fn has_one_start(&self) -> bool {
-        !self.file.and_then(NetFile::counters).is_some_and(|it| it.system.is_parametric())
+        !self.are_variables
+            && !self.file.and_then(NetFile::counters).is_some_and(|it| it.system.is_parametric())
     }
 
     pub(super) fn is_place(&self, name: &str) -> bool {

@@ -89,7 +89,8 @@ fn compare(seed: u64) -> Option<[usize; 2]> {
                 [&text, &echo][seed as usize / 2 % 2]
             ))
         });
-        let stage = Stage { net: &net, system: None, fairness: &Fairness::default() };
+        let fairness = Fairness::default();
+        let stage = Stage::new(&net, None, &fairness);
         let (right, wrong) = (right.property.unwrap(), wrong.property.unwrap());
         for (lasso, (steps, loop_from)) in lassos.iter().zip(runs) {
             let shown = stage.decides(&wrong, &Run::of(&net, &steps, Some(loop_from)));

@@ -16,6 +16,7 @@ use crate::commands::{
     check, completions, convert, cover, estimate, explore, mcc, monitor, refines, replay,
 };
 use crate::failure::Failure;
+use crate::guarded::MurphiArgs;
 use crate::output;
 use crate::profile::ProfileFile;
 use crate::program::ProgramArgs;
@@ -116,6 +117,9 @@ pub enum Format {
     /// Processes in FSP
     #[value(alias = "lts")]
     Fsp,
+    /// Murphi, as Rumur and CMurphi read it
+    #[value(alias = "murphi")]
+    M,
 }
 
 #[derive(Clone, Debug, Default, Args)]
@@ -129,14 +133,16 @@ pub struct ModelArgs {
     /// Of several nets or processes in the file, read this one [default: the first net, the last process]
     #[arg(long, visible_alias = "process", value_name = "ID")]
     pub net: Option<String>,
-    /// Set a constant or template of a TAPAAL or GreatSPN net, or of FSP; may be repeated
-    #[arg(long, value_name = "NAME=NUMBER", value_parser = parse_constant)]
+    /// Set a constant or template of a TAPAAL or GreatSPN net, or of FSP or Murphi; may be repeated
+    #[arg(short = 'D', long, value_name = "NAME=NUMBER", value_parser = parse_constant)]
     pub constant: Vec<(String, i64)>,
     /// The initial state of a .tts system, as in '0|0' for one thread [default: 0/0, any number]
     #[arg(long, value_name = "STATE")]
     pub initial: Option<String>,
     #[command(flatten)]
     pub program: ProgramArgs,
+    #[command(flatten)]
+    pub murphi: MurphiArgs,
     /// The command has no use for the net of a process, or makes it later.
     #[arg(skip)]
     pub skips_net: bool,
@@ -175,8 +181,10 @@ impl ModelArgs {
             Format::Bp => stampede::Format::BooleanProgram,
             Format::Aut => stampede::Format::Aut,
             Format::Fsp => stampede::Format::Fsp,
+            Format::M => stampede::Format::Murphi,
         });
-        let reader = format.into_iter().fold(Reader::new(), Reader::format);
+        let reader =
+            format.into_iter().fold(Reader::new().murphi(self.murphi.options()), Reader::format);
         let reader =
             self.initial.iter().fold(self.net.iter().fold(reader, Reader::net), Reader::initial);
         let reader = self
@@ -201,10 +209,16 @@ impl ModelArgs {
 }
 
 pub fn parse_constant(text: &str) -> Result<(String, i64), String> {
+    let number = |value: &str| match &*value.trim().to_ascii_lowercase() {
+        truth @ ("true" | "false") => Some((truth == "true").into()),
+        digits => digits.parse().ok(),
+    };
     let parsed = text
         .split_once('=')
-        .and_then(|(name, value)| Some((name.trim().to_owned(), value.trim().parse().ok()?)));
-    parsed.ok_or_else(|| "expected a name and a whole number, as in N=5".to_owned())
+        .and_then(|(name, value)| Some((name.trim().to_owned(), number(value)?)));
+    parsed.ok_or_else(|| {
+        "expected a name and a whole number, `true` or `false`, as in N=5".to_owned()
+    })
 }
 
 /// The value that is named like the file's extension, in any letter case.
@@ -227,9 +241,12 @@ pub struct SearchArgs {
     /// Choose another hash function and other random walks
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
-    /// Only search the plain state space, as counting states always does
+    /// Only search the plain state space, as counting a net's states always does
     #[arg(long)]
     pub no_reduction: bool,
+    /// Do not compile Murphi to machine code
+    #[arg(long)]
+    pub interpret: bool,
     /// Pin workers to cores, even if there are fewer workers than cores
     #[arg(long, overrides_with = "no_pin")]
     pub pin: bool,

@@ -6,6 +6,7 @@ use clap::Args;
 use serde::Serialize;
 use stampede::{Net, NetFile, Search};
 use stampede_engine::temporal::{Fairness, Strength};
+use stampede_frontends::murphi::Murphi;
 use stampede_frontends::property::Names;
 
 use crate::output::{counted, printable};
@@ -16,7 +17,7 @@ const NAMES_SHOWN: usize = 8;
 #[derive(Clone, Debug, Default, Args)]
 #[command(next_help_heading = "Fairness")]
 pub struct FairnessArgs {
-    /// Transitions that fire if they stay enabled, as in t1,t2, or `all`; may be repeated
+    /// Transitions or rules that fire if they stay enabled, as in t1,t2, or `all`; may be repeated
     #[arg(long, value_name = "TRANSITIONS")]
     pub weak_fair: Vec<String>,
     /// Transitions that fire if they are enabled again and again; likewise
@@ -36,6 +37,16 @@ pub struct NamedFairness<'a> {
 impl FairnessArgs {
     pub fn is_empty(&self) -> bool {
         self.weak_fair.is_empty() && self.strong_fair.is_empty()
+    }
+
+    pub fn of_rules(&self, model: &Murphi) -> RuleFairness {
+        let [weak, strong] = [&self.weak_fair, &self.strong_fair].map(|lists| {
+            let names = lists
+                .iter()
+                .flat_map(|it| if model.steps_named(it).is_ok() { vec![&**it] } else { parts(it) });
+            names.map(str::to_owned).collect()
+        });
+        RuleFairness { weak, strong }
     }
 
     /// With what the model demands itself. A coloured transition stands for each of its bindings.
@@ -58,6 +69,39 @@ impl FairnessArgs {
             }
         }
         Ok(fairness)
+    }
+}
+
+/// The names of rules or of their instances, or `all`.
+#[derive(Clone, Debug, Default)]
+pub struct RuleFairness {
+    pub weak: Vec<String>,
+    pub strong: Vec<String>,
+}
+
+impl RuleFairness {
+    /// A rule stands for each of its instances.
+    pub fn resolve(&self, model: &Murphi) -> Result<Fairness, String> {
+        let mut fairness = Fairness::default();
+        for (strength, names) in [(Strength::Weak, &self.weak), (Strength::Strong, &self.strong)] {
+            for name in names {
+                let all = |reason| {
+                    if name.eq_ignore_ascii_case(ALL) {
+                        Ok(0..model.program().steps())
+                    } else {
+                        Err(reason)
+                    }
+                };
+                fairness.demand_steps(strength, model.steps_named(name).or_else(all)?);
+            }
+        }
+        Ok(fairness)
+    }
+
+    pub fn named(&self) -> NamedFairness<'_> {
+        let [weak_fair, strong_fair] =
+            [&self.weak, &self.strong].map(|it| it.iter().map(String::as_str).collect());
+        NamedFairness { weak_fair, strong_fair }
     }
 }
 

@@ -8,6 +8,7 @@ mod derivation;
 mod estimate;
 mod failure;
 mod fairness;
+mod guarded;
 mod keeping;
 mod output;
 mod profile;

@@ -12,7 +12,7 @@ use stampede_frontends::boolean::trace::NamedRun;
 
 use crate::derivation::Derivation;
 use crate::output::{grouped, printable};
-use crate::{commands, program};
+use crate::{commands, guarded, program};
 
 /// A list in a text report shows this many steps. The JSON has them all.
 const STEPS_LISTED: usize = 60;
@@ -51,15 +51,25 @@ pub enum Evidence<'a> {
     Run(Run<'a>),
     Derivation(Derivation<'a>),
     Program(&'a NamedRun),
+    Murphi(guarded::NamedRun<'a>),
 }
 
 impl Evidence<'_> {
+    pub fn is_lasso(&self) -> bool {
+        match self {
+            Self::Run(run) => run.loop_from.is_some(),
+            Self::Murphi(own) => own.run.is_some_and(|it| it.loop_from.is_some()),
+            _ => false,
+        }
+    }
+
     /// Of a run, at most about `most` steps are written.
     pub fn write(&self, out: &mut fmt::Formatter<'_>, most: usize) -> fmt::Result {
         match self {
             Self::Run(run) => run.write(out, most),
             Self::Derivation(derivation) => write!(out, "{derivation}"),
             Self::Program(run) => program::write_run(run, out, most),
+            Self::Murphi(run) => run.write(out, most),
         }
     }
 }
@@ -139,14 +149,21 @@ impl<'a> Run<'a> {
             .enumerate()
             .map(|(index, changes)| move || format!("{:width$}  {changes}", name(index)));
         write_steps(out, count, most, lines)?;
-        match self.loop_from {
-            Some(start) if start >= count => writeln!(out, "  then nothing is enabled, for ever"),
-            Some(start) if start + 1 == count => {
-                writeln!(out, "  then step {count} again, for ever")
-            }
-            Some(start) => writeln!(out, "  then steps {} to {count} again, for ever", start + 1),
-            None => Ok(()),
-        }
+        write_loop(out, self.loop_from, count)
+    }
+}
+
+/// What follows the last of so many steps.
+pub fn write_loop(
+    out: &mut fmt::Formatter<'_>,
+    loop_from: Option<usize>,
+    count: usize,
+) -> fmt::Result {
+    match loop_from {
+        Some(start) if start >= count => writeln!(out, "  then nothing is enabled, for ever"),
+        Some(start) if start + 1 == count => writeln!(out, "  then step {count} again, for ever"),
+        Some(start) => writeln!(out, "  then steps {} to {count} again, for ever", start + 1),
+        None => Ok(()),
     }
 }
 
@@ -240,7 +257,8 @@ impl fmt::Display for Changes<'_> {
     }
 }
 
-struct Sequence<F>(F);
+/// A list in JSON that is made while it is written.
+pub struct Sequence<F>(pub F);
 
 impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for Sequence<F> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

@@ -12,6 +12,7 @@ use std::{panic, thread};
 use bytesize::ByteSize;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use stampede::{Cancel, NetFile, Progress, Search, SearchError, Stop};
+use stampede_engine::guarded::Backend;
 use stampede_engine::keeping::Keeping;
 use stampede_engine::machine;
 use stampede_engine::system::System;
@@ -98,6 +99,10 @@ impl Job<'_> {
     /// Where the main search keeps its states.
     pub fn keeping(&self) -> &Keeping {
         &self.supervisor.keeping
+    }
+
+    pub fn backend(&self) -> Backend {
+        if self.supervisor.args.interpret { Backend::Interpreter } else { Backend::Compiler }
     }
 
     /// The time that is left, if there is a limit.

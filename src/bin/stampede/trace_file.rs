@@ -5,13 +5,12 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use serde::Serialize;
-use stampede_engine::temporal::Fairness;
-use stampede_frontends::{boolean, trace};
+use stampede_frontends::{boolean, murphi, trace};
 
 use crate::failure::Failure;
 use crate::fairness::NamedFairness;
 use crate::output::{self, Style};
-use crate::run::{Evidence, Run};
+use crate::run::Evidence;
 
 #[derive(Serialize)]
 struct TraceFile<'a> {
@@ -29,7 +28,7 @@ struct TraceFile<'a> {
 pub fn save(
     path: &Path,
     found: Option<(&str, &str, &Evidence<'_>)>,
-    fairness: &Fairness,
+    fairness: Option<NamedFairness<'_>>,
     style: Style,
 ) -> Result<(), Failure> {
     let Some((property, formula, trace)) = found else {
@@ -40,14 +39,10 @@ pub fn save(
     };
     let (format, version) = match trace {
         Evidence::Program(_) => (boolean::trace::FORMAT, boolean::trace::VERSION),
+        Evidence::Murphi(_) => (murphi::trace::FORMAT, murphi::trace::VERSION),
         _ => (trace::FORMAT, trace::VERSION),
     };
-    let fairness = match trace {
-        Evidence::Run(Run { model, loop_from: Some(_), .. }) => {
-            Some(NamedFairness::of(fairness, model.net()))
-        }
-        _ => None,
-    };
+    let fairness = fairness.filter(|_| trace.is_lasso());
     let write = || -> io::Result<()> {
         let mut out = BufWriter::new(File::create(path)?);
         serde_json::to_writer(

@@ -42,12 +42,34 @@ impl Parser<'_> {
             _ => return Err(self.unexpected("a name, a number or a bracket")),
         };
         self.at += 1;
+        if self.names.are_variables {
+            return self.with_selectors(name);
+        }
         match lexer::selection(&self.tokens[self.at..]).filter(|_| self.names.are_signals()) {
             Some((bits, tokens)) => {
                 self.at += tokens;
                 Ok(name + &bits)
             }
             None => self.with_colour(name),
+        }
+    }
+
+    /// Adds the indexes, fields and arguments that follow without a space.
+    fn with_selectors(&mut self, name: String) -> Result<String, Mistake> {
+        let (start, mut depth) = (self.tokens[self.at - 1].span.end, 0);
+        loop {
+            let (end, next) = (self.tokens[self.at - 1].span.end, self.peek(0));
+            let repeats = ["*", "+", "->", "="].contains(&self.peek(1).text);
+            let goes_on =
+                next.kind == Kind::Fields || next.text == "(" || next.text == "[" && !repeats;
+            if depth == 0 && !(goes_on && next.span.start == end) {
+                return Ok(name + &self.text[start..end]);
+            } else if next.kind == Kind::End {
+                return Err(self.unexpected("a closing bracket"));
+            }
+            depth += i64::from(matches!(next.text, "(" | "["))
+                - i64::from(matches!(next.text, ")" | "]"));
+            self.at += 1;
         }
     }
 

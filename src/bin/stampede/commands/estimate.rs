@@ -67,7 +67,7 @@ pub fn run(args: EstimateArgs, style: Style) -> Result<Status, Failure> {
         reason,
         seconds: supervisor.seconds(),
         workers: supervisor.workers,
-        warnings: supervisor.warnings(),
+        warnings: explore::warnings(&outcome, &supervisor),
     })?;
     Ok(if stopped.is_none() { Status::Answered } else { Status::NoVerdict })
 }

@@ -196,6 +196,9 @@ fn most_fired(profile: &Profile, model: &NetFile) -> Vec<Fired> {
     let name = |step: &StepName| match step {
         StepName::Named(name) => Some(name.clone()),
         StepName::Numbered(_) if model.program().is_some() => None,
+        StepName::Numbered(number) if let Some(own) = model.murphi() => {
+            Some(own.step(*number).rule.to_owned())
+        }
         StepName::Numbered(number) if let Some(process) = model.process() => {
             Some(process.step_name(stampede::Step::new(*number)))
         }

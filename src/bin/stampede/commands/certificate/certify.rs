@@ -13,8 +13,12 @@ use stampede_engine::certify::{Setback, Written};
 use stampede_engine::cover::Doubt;
 use stampede_engine::program::Bounds;
 use stampede_engine::system::{System, Zone};
+use stampede_frontends::murphi::Murphi;
 
-use super::{Invariants, can_write, claim_of, invariant, kind_key, never, own_target};
+use super::{
+    Invariants, can_write, claim_of, formulas_of_invariances, invariant, kind_key, never,
+    own_target,
+};
 use crate::args::{ModelArgs, SearchArgs};
 use crate::commands::check::{self, Findings, Request, lock};
 use crate::commands::cover::{self, Answers};
@@ -23,7 +27,7 @@ use crate::keeping::CacheArgs;
 use crate::output::{self, Style, counted, printable};
 use crate::program::{self, ProgramArgs};
 use crate::supervisor::{Job, Outcome, Supervisor};
-use crate::{Status, allocator};
+use crate::{Status, allocator, guarded};
 
 const ENDLESS: &str = "there is no end to the states, so no script has them all; --target certifies a plain net without them, if the target has only lower bounds";
 const SMALL_CACHE: &str =
@@ -133,7 +137,7 @@ fn certify(
     supervisor: &Supervisor,
 ) -> Result<(Ending, Sealing), Failure> {
     let bounds = options.bounds();
-    Invariants::default().subject(job, bounds)?;
+    Invariants::none(job).subject(job, bounds)?;
     let has_targets = match question.properties.is_empty() {
         true => !own_target(job).is_empty(),
         false => job.model.format() == Format::Tts,
@@ -156,20 +160,47 @@ fn certify(
         }
         (question.property, question.properties) = (vec![never(job, &system, &zones)], Vec::new());
     }
-    let queries = check::queries(job, &question.property, &question.properties)?;
-    queries
-        .iter()
-        .try_for_each(|it| invariant(it).map(drop))
-        .map_err(|reason| job.refused(reason))?;
-    let stopped = check::decide(
-        job,
-        Request { queries, options, shortest: false, cutoff: false, fairness: Default::default() },
-        findings,
-    )?;
+    let stopped = match job.model.murphi() {
+        Some(own) => check_murphi(job, own, &question, findings)?,
+        None => {
+            let queries = check::queries(job, &question.property, &question.properties)?;
+            queries
+                .iter()
+                .try_for_each(|it| invariant(it).map(drop))
+                .map_err(|reason| job.refused(reason))?;
+            let request = Request {
+                queries,
+                options,
+                shortest: false,
+                cutoff: false,
+                fairness: Default::default(),
+            };
+            check::decide(job, request, findings)?
+        }
+    };
     let formulas = lock(findings).all_that_hold();
     let sealing =
         formulas.map(|formulas| write_script(job, &question, &formulas, bounds, supervisor));
     Ok((Ending::Checked(stopped), sealing.transpose()?))
+}
+
+fn check_murphi(
+    job: &Job<'_>,
+    model: &Murphi,
+    question: &Question,
+    findings: &Mutex<Findings>,
+) -> Result<Option<Stop>, Failure> {
+    let mut questions = guarded::questions(model, &question.property, &question.properties)?;
+    if question.property.is_empty() && question.properties.is_empty() {
+        for left_out in questions.all.extract_if(.., |it| !it.claim.is_invariance()) {
+            output::note(&format!(
+                "note: {} is not about every state, and is left out",
+                left_out.formula
+            ));
+        }
+    }
+    formulas_of_invariances(&questions).map_err(|reason| job.refused(reason))?;
+    check::murphi::check(job, model, &questions, Default::default(), findings)
 }
 
 fn certify_uncoverable(
@@ -209,6 +240,7 @@ fn write_script(
             Err(Setback::Doubt(doubt)) if job.model.program().is_some() => {
                 program::reason(doubt, bounds, supervisor)
             }
+            Err(Setback::Doubt(_)) if job.model.murphi().is_some() => guarded::CUT.to_owned(),
             Err(Setback::Doubt(_)) => {
                 "there are over 65,536 ways to start or to take a step, or a counter leaves 32 bits"
                     .to_owned()

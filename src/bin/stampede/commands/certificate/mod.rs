@@ -9,8 +9,10 @@ use std::path::{Path, PathBuf};
 use stampede::Predicate;
 use stampede::certificate::{Claim, Kind};
 use stampede_engine::certificate::Subject;
+use stampede_engine::guarded::{self, Inquiry};
 use stampede_engine::program::{Bounds, Goal};
 use stampede_engine::system::{System, Zone};
+use stampede_frontends::murphi::{Question, Questions};
 use stampede_frontends::property::{self, Names, Query};
 
 use crate::failure::Failure;
@@ -35,9 +37,23 @@ fn kind_key(kind: Kind) -> &'static str {
 fn invariant(query: &Query) -> Result<&Predicate, String> {
     let invariant =
         query.property.as_ref().and_then(|it| it.invariant()).filter(|_| !query.is_about_start);
-    invariant.ok_or_else(|| {
-        format!("a certificate is about `always` and `never`, and {} is neither", query.formula)
-    })
+    invariant.ok_or_else(|| no_invariant(&query.formula))
+}
+
+fn no_invariant(formula: &str) -> String {
+    format!("a certificate is about `always` and `never`, and {formula} is neither")
+}
+
+/// Fails unless each says something of every state.
+fn formulas_of_invariances(questions: &Questions) -> Result<Vec<String>, String> {
+    let formula = |it: &Question| {
+        if it.claim.is_invariance() {
+            Ok(it.formula.clone())
+        } else {
+            Err(no_invariant(&it.formula))
+        }
+    };
+    questions.all.iter().map(formula).collect()
 }
 
 /// Properties in the form that the model's kind takes.
@@ -45,13 +61,30 @@ fn invariant(query: &Query) -> Result<&Predicate, String> {
 struct Invariants {
     predicates: Vec<Predicate>,
     goals: Vec<Goal>,
+    guarded: Option<(Inquiry, Vec<guarded::Claim>)>,
     /// As they were read. An author's own text could mislead with a label or a comment.
     formulas: Vec<String>,
     warnings: Vec<String>,
 }
 
 impl Invariants {
+    fn none(job: &Job<'_>) -> Self {
+        Self::parse(job, &[]).expect("there is nothing to misread")
+    }
+
     fn parse(job: &Job<'_>, formulas: &[String]) -> Result<Self, String> {
+        if let Some(own) = job.model.murphi() {
+            let mut questions = Questions::about(own);
+            let added = formulas.iter().try_for_each(|it| questions.add(it, ""));
+            added.map_err(|it| format!("a property is not about this model: {}", it.cause()))?;
+            let inquiry = Inquiry { backend: job.backend(), ..questions.inquiry() };
+            let formulas = formulas_of_invariances(&questions)?;
+            return Ok(Self {
+                guarded: Some((inquiry, questions.claims())),
+                formulas,
+                ..Self::default()
+            });
+        }
         let (names, is_program, mut this) =
             (Names::in_file(&job.model), job.model.program().is_some(), Self::default());
         let mut parts = 0;
@@ -85,6 +118,7 @@ impl Invariants {
 
     fn subject<'a>(&'a self, job: &'a Job<'_>, bounds: Bounds) -> Result<Subject<'a>, Failure> {
         Ok(match (job.model.program(), job.system("certify")?) {
+            _ if let Some((inquiry, claims)) = &self.guarded => Subject::Guarded(inquiry, claims),
             (Some(own), _) if bounds.most_threads(&own.program).is_none() => {
                 return Err(job.refused(ENDLESS_THREADS));
             }

@@ -5,11 +5,14 @@ use std::fmt;
 use serde::{Serialize, Serializer};
 use stampede::{Answer, NetFile, Technique, Verdict};
 use stampede_engine::cover::Doubt;
+use stampede_engine::guarded::Proof;
 use stampede_engine::program::{Bounds, Count, Counterexample};
 use stampede_frontends::boolean::trace::NamedRun;
+use stampede_frontends::murphi::Murphi;
 use stampede_frontends::property::{Kind, Query};
 
-use super::{NO_DEADLOCK, Row, program};
+use super::{NO_DEADLOCK, Row, murphi, program};
+use crate::guarded;
 use crate::output::{counted, printable};
 use crate::program::{reason, threads_text};
 use crate::run::{Evidence, NamedPump, Run, STEPS_SHOWN};
@@ -19,7 +22,7 @@ use crate::supervisor::Supervisor;
 pub(super) struct Entry<'a> {
     pub(super) property: &'a str,
     pub(super) formula: Option<&'a str>,
-    kind: &'static str,
+    pub(super) kind: &'static str,
     #[serde(serialize_with = "verdict_key")]
     pub(super) verdict: Verdict,
     value: Option<i128>,
@@ -34,6 +37,9 @@ pub(super) struct Entry<'a> {
     pub(super) warnings: Vec<String>,
     #[serde(flatten)]
     threads: Option<Threads>,
+    /// Its formula only says which of the model's own it is.
+    #[serde(skip)]
+    is_named: bool,
 }
 
 /// What the result for a program has besides.
@@ -75,7 +81,7 @@ impl fmt::Display for Threads {
     }
 }
 
-fn kind_key(kind: Kind) -> &'static str {
+pub(super) fn kind_key(kind: Kind) -> &'static str {
     match kind {
         Kind::Safety => "safety",
         Kind::Deadlock => "deadlock",
@@ -146,7 +152,41 @@ impl<'a> Entry<'a> {
                 .chain(query.is_about_start.then(|| start.to_owned()))
                 .chain(query.warnings.clone())
                 .collect(),
-            threads: None,
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn of_murphi(
+        murphi::Row { question, ruling }: &'a murphi::Row,
+        model: &'a Murphi,
+        stop_reason: Option<&str>,
+    ) -> Self {
+        let trace = |proof: &'a Proof| NamedTrace {
+            run: Evidence::Murphi(guarded::NamedRun {
+                model,
+                run: Some(&proof.run),
+                course: &proof.course,
+                last_fault: proof.last_fault,
+            }),
+            steps: proof.run.steps.len(),
+            loop_from: proof.run.loop_from.is_none().then_some(()),
+            shortest: proof.is_shortest,
+        };
+        let (is_known, value) = (ruling.verdict != Verdict::Unknown, ruling.value.map(i128::from));
+        Self {
+            property: &question.name,
+            formula: Some(&question.formula),
+            kind: kind_key(question.kind),
+            verdict: ruling.verdict,
+            value: value.filter(|_| is_known),
+            at_least: value,
+            at_most: value.filter(|_| is_known),
+            trace: ruling.proof.as_ref().map(trace),
+            technique: ruling.technique.map(Technique::name),
+            reason: ruling.obstacle.or(stop_reason).filter(|_| !is_known).map(str::to_owned),
+            warnings: question.warnings.clone(),
+            is_named: model.claims().iter().any(|it| it.formula == question.formula),
+            ..Self::default()
         }
     }
 
@@ -221,8 +261,9 @@ impl fmt::Display for Entry<'_> {
             (_, true) => "unbounded".to_owned(),
             _ => verdict_name(self.verdict).to_owned(),
         };
-        writeln!(out, "{headline:9} {}", printable(self.property))?;
-        if let Some(formula) = self.formula.filter(|&formula| formula != self.property) {
+        let name = self.formula.filter(|_| self.is_named).unwrap_or(self.property);
+        writeln!(out, "{headline:9} {}", printable(name))?;
+        if let Some(formula) = self.formula.filter(|&formula| formula != name) {
             writeln!(out, "  read as {}", printable(formula))?;
         }
         self.warnings

@@ -1,6 +1,7 @@
 //! `stampede check`
 
 mod entry;
+pub(super) mod murphi;
 mod program;
 mod report;
 
@@ -15,6 +16,7 @@ use stampede_engine::keeping::Estimate;
 use stampede_engine::program::{Bounds, Cutoff};
 use stampede_engine::temporal::Fairness;
 use stampede_frontends::counters::Counters;
+use stampede_frontends::murphi::NO_DEADLOCK;
 use stampede_frontends::process::ERROR;
 use stampede_frontends::property::{self, Kind, Names, Query};
 
@@ -23,17 +25,16 @@ pub(super) use self::program::Request;
 pub(super) use self::report::Report;
 use crate::args::{ModelArgs, SearchArgs};
 use crate::failure::Failure;
-use crate::fairness::{self, FairnessArgs};
+use crate::fairness::{self, FairnessArgs, NamedFairness};
 use crate::keeping::{self, KeepingArgs};
 use crate::output::{self, Style};
 use crate::program::{ASSERTIONS, only_for_programs};
 use crate::supervisor::{Job, Outcome, Supervisor};
-use crate::{Status, actions, trace_file};
+use crate::{Status, actions, guarded, trace_file};
 
 /// Whether a premise ever holds is looked into for as long as the check took, but at least this.
 const VACUITY_TIME: Duration = Duration::from_secs(1);
 const NOT_FOR_TEMPORAL: &str = "is not used for temporal properties, whose search stays in memory";
-const NO_DEADLOCK: &str = "never deadlock";
 
 #[derive(Debug, Args)]
 pub struct CheckArgs {
@@ -48,6 +49,9 @@ pub struct CheckArgs {
     /// Go on until each trace is a shortest one
     #[arg(long, conflicts_with = "cached")]
     shortest: bool,
+    /// End at the first violation, and leave the other properties unknown
+    #[arg(long, help_heading = "Murphi")]
+    first_violation: bool,
     /// Save the first trace, for `replay`
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
@@ -77,6 +81,7 @@ pub(super) struct Findings {
     model: Option<Arc<NetFile>>,
     rows: Vec<Row>,
     program_rows: Vec<program::Row>,
+    murphi: murphi::Found,
     bounds: Bounds,
     cutoff: Option<Cutoff>,
     /// Why the check broke off. The answers that came before still stand.
@@ -90,8 +95,18 @@ impl Findings {
     pub(super) fn all_that_hold(&self) -> Option<Vec<String>> {
         let rows = self.rows.iter().map(|it| (&it.query.formula, it.answer.verdict()));
         let rows = rows.chain(self.program_rows.iter().map(|it| (&it.formula, it.verdict())));
+        let rows =
+            rows.chain(self.murphi.rows.iter().map(|it| (&it.question.formula, it.ruling.verdict)));
         rows.map(|(formula, verdict)| (verdict == Verdict::Holds).then(|| formula.clone()))
             .collect()
+    }
+
+    fn named_fairness(&self) -> Option<NamedFairness<'_>> {
+        let model = self.model.as_ref()?;
+        Some(match model.murphi() {
+            Some(_) => self.murphi.fairness.named(),
+            None => NamedFairness::of(&self.fairness, model.net()),
+        })
     }
 }
 
@@ -105,6 +120,7 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
         property: mut texts,
         properties: files,
         shortest,
+        first_violation,
         trace,
         cutoff,
         fairness,
@@ -119,6 +135,20 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
     let (shared, asked, options) = (Arc::clone(&findings), texts.clone(), model.program.clone());
     let unread = if model.seems_a_program() { ASSERTIONS } else { NO_DEADLOCK };
     let outcome = supervisor.run(model.without_net(), move |job| {
+        if let Some(own) = job.model.murphi().filter(|_| !cutoff) {
+            let manner = murphi::Manner { fairness, ends_at_violation: first_violation };
+            return murphi::check(
+                job,
+                own,
+                &guarded::questions(own, &asked, &files)?,
+                manner,
+                &shared,
+            );
+        } else if cutoff && job.model.program().is_none() {
+            return Err(job.refused(only_for_programs("--cutoff")));
+        } else if first_violation {
+            return Err(job.refused("--first-violation is only for Murphi"));
+        }
         let (job, queries) = match job.model.process() {
             Some(_) => actions::net_for(job, |job| queries(job, &asked, &files))?,
             None => (job.clone(), queries(job, &asked, &files)?),
@@ -126,18 +156,10 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
         let job = &job;
         let is_net = job.model.program().is_none() && job.system("check")?.is_none();
         let temporal = queries.iter().filter(|it| it.kind == Kind::Temporal).count();
-        match keeping::option_given(job.keeping(), false) {
-            Some(option) if !is_net => {
-                return Err(job.refused(format!("`check` takes {option} only for a net")));
-            }
-            Some(option) if temporal == queries.len() => {
-                return Err(job.refused(format!("{option} {NOT_FOR_TEMPORAL}")));
-            }
-            Some(option) if temporal > 0 => {
-                output::note(&format!("warning: {option} {NOT_FOR_TEMPORAL}"))
-            }
-            _ => {}
+        if let Some(option) = keeping::option_given(job.keeping(), false).filter(|_| !is_net) {
+            return Err(job.refused(format!("`check` takes {option} only for a net or for Murphi")));
         }
+        warn_of_keeping(job, temporal, queries.len())?;
         decide(job, Request { queries, options, shortest, cutoff, fairness }, &shared)
     })?;
     if is_default {
@@ -151,7 +173,7 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
     let report = Report::new(&findings, &texts, stopped, &supervisor);
     // A verdict is worth showing even if its trace cannot be saved. In JSON the error stands alone.
     let saved = trace.map_or(Ok(()), |path| {
-        trace_file::save(&path, report.first_trace(), &findings.fairness, style)
+        trace_file::save(&path, report.first_trace(), findings.named_fairness(), style)
     });
     if saved.is_ok() || style == Style::Text {
         style.print(&report)?;
@@ -160,6 +182,20 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
         output::note(&format!("error: {error}"));
     }
     saved.map(|()| report.status())
+}
+
+/// Of so many properties in `all`, some may be `temporal`.
+fn warn_of_keeping(job: &Job<'_>, temporal: usize, all: usize) -> Result<(), Failure> {
+    match keeping::option_given(job.keeping(), false) {
+        Some(option) if temporal == all => {
+            return Err(job.refused(format!("{option} {NOT_FOR_TEMPORAL}")));
+        }
+        Some(option) if temporal > 0 => {
+            output::note(&format!("warning: {option} {NOT_FOR_TEMPORAL}"))
+        }
+        _ => {}
+    }
+    Ok(())
 }
 
 pub(super) fn queries(
@@ -189,7 +225,6 @@ pub(super) fn decide(
             Err(job.refused("fairness is for the transitions of nets and counter systems"))
         }
         Some(own) => program::check(job, own, request, findings),
-        None if request.cutoff => Err(job.refused(only_for_programs("--cutoff"))),
         None => check(job, request, findings),
     }
 }

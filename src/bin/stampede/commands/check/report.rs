@@ -7,12 +7,14 @@ use stampede::{Stop, Verdict};
 use stampede_frontends::property::Kind;
 
 use super::Findings;
-use super::entry::{Entry, NamedTrace};
+use super::entry::{Entry, kind_key};
 use crate::Status;
 use crate::estimate::EstimateReport;
 use crate::fairness::NamedFairness;
+use crate::guarded::SearchReport;
+use crate::output::counted;
 use crate::program::CutoffReport;
-use crate::run::{Evidence, Run};
+use crate::run::Evidence;
 use crate::supervisor::{Supervisor, stop_key};
 
 #[derive(Serialize)]
@@ -30,8 +32,18 @@ pub struct Report<'a> {
     estimate: Option<EstimateReport>,
     #[serde(flatten)]
     fairness: Option<NamedFairness<'a>>,
+    #[serde(flatten)]
+    search: Option<Searched<'a>>,
     #[serde(skip)]
     is_answered: bool,
+}
+
+/// The search of the states of a Murphi model.
+#[derive(Serialize)]
+struct Searched<'a> {
+    states: u64,
+    #[serde(flatten)]
+    search: &'a SearchReport,
 }
 
 impl<'a> Report<'a> {
@@ -48,11 +60,19 @@ impl<'a> Report<'a> {
                 let of_program = findings.program_rows.iter().map(|row| {
                     Entry::of_program(row, findings.bounds, reason.as_deref(), supervisor)
                 });
+                let of_murphi = model.murphi().into_iter().flat_map(|own| {
+                    findings
+                        .murphi
+                        .rows
+                        .iter()
+                        .map(|row| Entry::of_murphi(row, own, reason.as_deref()))
+                });
                 findings
                     .rows
                     .iter()
                     .map(|row| Entry::of(row, model, reason.as_deref()))
                     .chain(of_program)
+                    .chain(of_murphi)
                     .collect()
             }
             None => texts.iter().map(|text| Entry::unread(text, reason.clone())).collect(),
@@ -62,9 +82,7 @@ impl<'a> Report<'a> {
             && findings.cutoff.is_none_or(|it| it.doubt.is_none());
         let mut complete = is_answered;
         for entry in results.iter_mut().filter(|_| findings.wants_shortest) {
-            if let Some(NamedTrace { run: Evidence::Run(Run { loop_from: Some(_), .. }), .. }) =
-                entry.trace
-            {
+            if entry.trace.as_ref().is_some_and(|it| it.run.is_lasso()) {
                 entry
                     .warnings
                     .push("a lasso is shortened, but need not be a shortest one".to_owned());
@@ -74,6 +92,8 @@ impl<'a> Report<'a> {
                 complete = false;
             }
         }
+        let has_temporal = results.iter().any(|it| it.kind == kind_key(Kind::Temporal));
+        let fairness = findings.named_fairness().filter(|_| has_temporal);
         let stopped = stopped.filter(|_| !complete).map(stop_key);
         Self {
             results,
@@ -85,11 +105,12 @@ impl<'a> Report<'a> {
             error: findings.error.as_deref(),
             cutoff: findings.cutoff.map(|it| CutoffReport::new(it, findings.bounds, supervisor)),
             estimate: findings.estimate.map(|it| EstimateReport::new(it, None)),
-            fairness: findings
-                .model
+            fairness,
+            search: findings
+                .murphi
+                .search
                 .as_ref()
-                .filter(|_| findings.rows.iter().any(|it| it.query.kind == Kind::Temporal))
-                .map(|it| NamedFairness::of(&findings.fairness, it.net())),
+                .map(|(states, search)| Searched { states: *states, search }),
             is_answered,
         }
     }
@@ -122,6 +143,10 @@ impl fmt::Display for Report<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.results.iter().try_for_each(|entry| write!(out, "{entry}"))?;
         self.fairness.iter().try_for_each(|fairness| write!(out, "{fairness}"))?;
+        if let Some(Searched { states, search }) = self.search {
+            writeln!(out, "searched  {}", counted(states, "state"))?;
+            search.write(out, "searched ".len())?;
+        }
         self.cutoff.iter().try_for_each(|cutoff| writeln!(out, "cutoff    {cutoff}"))?;
         self.estimate.iter().try_for_each(|it| it.write(out, "estimate", "estimate ".len()))?;
         let [holds, violated, unknown] =

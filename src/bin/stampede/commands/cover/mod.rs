@@ -97,7 +97,7 @@ pub fn run(
         trace_file::save(
             &path,
             report.trace.as_ref().map(|it| ("target", &*formula, it)),
-            &Default::default(),
+            None,
             style,
         )
     });
@@ -111,6 +111,9 @@ pub fn run(
 pub(super) fn system<'a>(job: &'a Job<'_>) -> Result<Cow<'a, System>, Failure> {
     match job.model.counters() {
         _ if job.model.program().is_some() => Err(job.refused(NOT_FOR_PROGRAMS)),
+        _ if job.model.murphi().is_some() => {
+            Err(job.refused("a Murphi model has no counters to cover; `stampede check` checks it"))
+        }
         Some(counters) => Ok(Cow::Borrowed(&counters.system)),
         None => {
             System::of_net(job.model.net()).map(Cow::Owned).ok_or_else(|| job.refused(TOO_LARGE))

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use clap::Args;
 use stampede::{Exploration, NetFile, Progress, Stop};
 use stampede_engine::cover::Doubt;
+use stampede_engine::guarded::{Inquiry, Remarks};
 use stampede_engine::program::Bounds;
 use stampede_engine::system::Exact;
 
@@ -16,6 +17,7 @@ use self::graph::GraphFile;
 use self::report::Report;
 use crate::args::{ModelArgs, SearchArgs};
 use crate::failure::Failure;
+use crate::guarded::{self, SearchReport};
 use crate::keeping::{self, KeepingArgs};
 use crate::output::{self, Style};
 use crate::supervisor::{Job, Outcome, Supervisor, stop_key};
@@ -46,6 +48,7 @@ pub(super) struct Counted {
     graph: Option<String>,
     /// Why a program may have more states.
     doubt: Option<Doubt>,
+    remarks: Option<Remarks>,
 }
 
 /// Why the count is partial, if it is, and the same in words.
@@ -56,6 +59,9 @@ pub(super) fn shortfall(
 ) -> Option<(Stop, String)> {
     let limit = |stop| (stop, supervisor.reason(stop));
     match outcome {
+        Outcome::Returned(Some(Counted {
+            remarks: Some(Remarks { is_cut: true, .. }), ..
+        })) => Some((Stop::Unbounded, guarded::CUT.to_owned())),
         Outcome::Returned(Some(Counted { doubt: Some(doubt), .. })) => {
             let stop = if let Doubt::Stopped(stop) = doubt { *stop } else { Stop::Unbounded };
             Some((stop, program::reason(*doubt, bounds, supervisor)))
@@ -64,6 +70,20 @@ pub(super) fn shortfall(
         Outcome::Returned(None) => Some((Stop::Unbounded, ENDLESS_START.to_owned())),
         Outcome::Abandoned(stop, _) => Some(limit(*stop)),
     }
+}
+
+/// Those of the model, and those of the search, which are shown now.
+pub(super) fn warnings(outcome: &Outcome<Option<Counted>>, supervisor: &Supervisor) -> Vec<String> {
+    let mut warnings = supervisor.warnings();
+    if let Outcome::Returned(Some(Counted {
+        remarks: Some(Remarks { has_faulted: true, is_cut: false, .. }),
+        ..
+    })) = outcome
+    {
+        output::note(&format!("warning: {}", guarded::FAILS));
+        warnings.push(guarded::FAILS.to_owned());
+    }
+    warnings
 }
 
 /// `None` if there is no end to the initial markings.
@@ -77,6 +97,20 @@ pub(super) fn count(
         job.search().fingerprints(fingerprints).keeping(job.keeping().clone()),
         job.system("explore")?,
     );
+    if let Some(own) = job.model.murphi() {
+        if graph.is_some() {
+            return Err(job.refused("--graph is only for a net or a process"));
+        }
+        let inquiry = Inquiry { backend: job.backend(), ..Inquiry::new(own.program().clone()) };
+        let (found, remarks) = search.explore_guarded(&inquiry).map_err(|it| job.failed(it))?;
+        return Ok(Some(Counted {
+            model: job.model.clone(),
+            found,
+            graph: None,
+            doubt: None,
+            remarks: Some(remarks),
+        }));
+    }
     let for_nets = keeping::option_given(job.keeping(), true).or(graph.as_ref().map(|_| "--graph"));
     if let Some(option) = for_nets.filter(|_| system.is_some() || job.model.program().is_some()) {
         return Err(job.refused(format!("{option} is only for a net, and this model is a program, or has transfers or no fixed start")));
@@ -105,7 +139,7 @@ pub(super) fn count(
             Some(_) => "a counter leaves 32 bits, or there are over 65,536 ways to start or to take one step",
             None => program::TOO_MANY_CHOICES,
         })),
-        (found, doubt) => Ok(Some(Counted { model: job.model.clone(), found, graph, doubt })),
+        (found, doubt) => Ok(Some(Counted { model: job.model.clone(), found, graph, doubt, remarks: None })),
     }
 }
 
@@ -135,7 +169,10 @@ pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
         (None, _) => {}
     }
     let counts = match &outcome {
-        Outcome::Returned(Some(Counted { model, found, .. })) => Report::of(model, found),
+        Outcome::Returned(Some(Counted { model, found, remarks, .. })) => Report {
+            search: model.murphi().zip(*remarks).map(|(own, it)| SearchReport::of(own, it)),
+            ..Report::of(model, found)
+        },
         Outcome::Returned(None) => Report::of_progress(&Progress::default(), false),
         Outcome::Abandoned(_, last) => Report::of_progress(last, supervisor.has_cache()),
     };
@@ -146,7 +183,7 @@ pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
         exact: !fingerprints,
         seconds: supervisor.seconds(),
         workers: supervisor.workers,
-        warnings: supervisor.warnings(),
+        warnings: warnings(&outcome, &supervisor),
         reason,
         ..counts
     })?;

@@ -9,6 +9,7 @@ use stampede_engine::keeping::CacheReport;
 
 use crate::commands::LABELS;
 use crate::estimate::EstimateReport;
+use crate::guarded::SearchReport;
 use crate::keeping::THRASHING;
 use crate::output::grouped;
 use crate::run::NamedPump;
@@ -33,6 +34,8 @@ pub(super) struct Report<'a> {
     pub(super) pump: Option<NamedPump<'a>>,
     #[serde(flatten)]
     pub(super) cache: Option<Cached>,
+    #[serde(flatten)]
+    pub(super) search: Option<SearchReport>,
     pub(super) warnings: Vec<String>,
     /// Why the result is partial, in words.
     pub(super) reason: Option<String>,
@@ -131,6 +134,7 @@ impl fmt::Display for Report<'_> {
                 "deadlocks"
             )?;
         }
+        self.search.iter().try_for_each(|it| it.write(out, LABELS))?;
         self.estimate.iter().try_for_each(|it| it.write(out, "estimate", LABELS))?;
         if let Some(cache) = &self.cache {
             let [visits, states, stack] =

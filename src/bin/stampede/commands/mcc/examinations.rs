@@ -75,7 +75,10 @@ pub fn take(
     job: &Job<'_>,
     sheet: &Sheet,
 ) -> Result<Option<Stop>, Failure> {
-    if job.system("examine")?.is_some() || job.model.program().is_some() {
+    if job.system("examine")?.is_some()
+        || job.model.program().is_some()
+        || job.model.murphi().is_some()
+    {
         return Err(job.refused("the contest's examinations are about nets"));
     }
     match examination {

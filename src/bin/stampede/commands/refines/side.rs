@@ -46,6 +46,9 @@ impl<'a> Side<'a> {
             _ if file.program().is_some() => {
                 return Err(refused("a Boolean program has no labelled steps; `stampede check` checks it"));
             }
+            _ if file.murphi().is_some() => {
+                return Err(refused("Murphi is not compared with other models; `stampede check` checks it"));
+            }
             (_, Some(Counters { branching: Some(_), .. })) => {
                 return Err(refused("a branching system has no runs; `stampede cover` decides its target"));
             }

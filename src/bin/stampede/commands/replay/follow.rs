@@ -107,7 +107,7 @@ impl<'a> Follower<'a> {
                 );
             }
         };
-        let stage = Stage { net, system, fairness };
+        let stage = Stage::new(net, system, fairness);
         property.map_or_else(|| stage.admits(&run), |it| stage.decides(it, &run)).map_err(|flaw| {
             match flaw {
                 Flaw::Blocked | Flaw::NoLoop => {

@@ -2,6 +2,7 @@
 
 mod by_actions;
 mod follow;
+mod murphi;
 mod program;
 
 use std::fmt;
@@ -16,7 +17,8 @@ use self::follow::{Follower, Rejection};
 use crate::args::ModelArgs;
 use crate::derivation::Derivation;
 use crate::failure::Failure;
-use crate::output::{Style, printable};
+use crate::guarded::NamedRun;
+use crate::output::{self, Style, printable};
 use crate::program::{ASSERTIONS, threads_text};
 use crate::run::{Evidence, Run};
 use crate::{Status, actions};
@@ -61,6 +63,20 @@ pub fn run(args: &ReplayArgs, style: Style) -> Result<Status, Failure> {
             )
         }
         .print(style);
+    }
+    if let Some(own) = model.murphi() {
+        let saved = stampede_frontends::murphi::trace::read_file(&args.trace)?;
+        let mut followed = murphi::Followed::default();
+        let rejection = followed.follow(own, &saved).err();
+        let murphi::Followed { run, course, last_fault, is_only_real } = &followed;
+        let run = NamedRun { model: own, run: run.as_ref(), course, last_fault: *last_fault };
+        let (formula, mut warnings) =
+            (saved.formula.as_deref().filter(|_| !is_only_real), warnings);
+        if *is_only_real {
+            output::note(&format!("warning: {}", murphi::ONLY_REAL));
+            warnings.push(murphi::ONLY_REAL.to_owned());
+        }
+        return Report::new(rejection, formula, Evidence::Murphi(run), warnings).print(style);
     }
     let trace = trace::read_file(&args.trace)?;
     if model.process().is_some() {
@@ -117,7 +133,7 @@ impl fmt::Display for Report<'_> {
         let line = match (&self.reason, self.failed_step, self.formula) {
             (Some(reason), Some(step), _) => format!("rejected at step {step}: {reason}"),
             (Some(reason), None, _) => format!("rejected: {reason}"),
-            (None, _, Some(ASSERTIONS)) => {
+            (None, _, Some(ASSERTIONS)) if !matches!(self.evidence, Evidence::Murphi(_)) => {
                 format!("accepted: a real {noun}, in which an assertion fails")
             }
             (None, _, Some(formula)) => format!("accepted: a real {noun}, which decides {formula}"),

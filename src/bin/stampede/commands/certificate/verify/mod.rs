@@ -16,14 +16,17 @@ use stampede_engine::system::{System, Zone};
 use stampede_frontends::property::{self, Names};
 
 use self::report::Report;
-use super::{Invariants, can_write, claim_of, invariant, kind_key, never, own_target};
-use crate::Status;
+use super::{
+    Invariants, can_write, claim_of, formulas_of_invariances, invariant, kind_key, never,
+    own_target,
+};
 use crate::args::{ModelArgs, SearchArgs};
 use crate::commands::{check, cover};
 use crate::failure::Failure;
 use crate::output::{self, Style};
 use crate::program::{ASSERTIONS, NO_ASSERTION, ProgramArgs, threads_text};
 use crate::supervisor::{Job, Outcome, Supervisor, stop_key};
+use crate::{Status, guarded};
 
 const ONE_SHARD: &str =
     "only one shard was checked; nothing is proved until the receipts of all are joined";
@@ -168,7 +171,7 @@ fn verify(
     options: &ProgramArgs,
     report: &mut Report,
 ) -> Result<(), Fault> {
-    Invariants::default().subject(job, options.bounds())?;
+    Invariants::none(job).subject(job, options.bounds())?;
     let certificate = Certificate::open(&request.file)?;
     (report.kind, report.shards) = (Some(kind_key(certificate.kind())), Some(certificate.shards()));
     match certificate.kind() {
@@ -202,6 +205,10 @@ fn further_formulas(
     if texts.is_empty() && files.is_empty() {
         return Ok(Vec::new());
     }
+    if let Some(own) = job.model.murphi() {
+        return formulas_of_invariances(&guarded::questions(own, &texts, files)?)
+            .map_err(|reason| job.refused(reason));
+    }
     let formula = |query| invariant(&query).map(drop).map(|()| query.formula);
     let formulas = check::queries(job, &texts, files)?.into_iter().map(formula);
     let formulas: Vec<_> =
@@ -224,7 +231,7 @@ fn verify_script(
             .trustful(request.trustful)
             .key(request.key.clone().unwrap_or_default())
     };
-    verifier(&Invariants::default().subject(job, bounds)?)
+    verifier(&Invariants::none(job).subject(job, bounds)?)
         .admit([Kind::Script, Kind::Tree])
         .map_err(|it| with_hint(it, job))?;
     let invariants = Invariants::parse(job, &formulas).map_err(VerifyError::Rejected)?;
@@ -246,6 +253,17 @@ fn verify_script(
         }
         report.scope =
             bounds.most_threads(&own.program).map(|threads| scope(threads, bounds.copies));
+    }
+    if let Some(own) = job.model.murphi() {
+        let invariants =
+            own.claims().iter().filter(|it| it.claim.is_invariance()).map(|it| &*it.formula);
+        for lacking in [ASSERTIONS]
+            .into_iter()
+            .chain(invariants)
+            .filter(|own| !formulas.iter().any(|it| it == own))
+        {
+            report.warn(&format!("it is not about the model's own {lacking}; -p demands that"));
+        }
     }
     if let Some(own) = job.model.counters().filter(|it| !it.target.is_empty()) {
         let asked = property::parse_query(
@@ -292,6 +310,7 @@ fn with_hint(error: VerifyError, job: &Job<'_>) -> VerifyError {
     let options = match job.model.format() {
         Format::BooleanProgram => "--threads, --copies or --recursion-depth",
         Format::Tts => "--initial",
+        Format::Murphi => "-D or --dialect",
         _ => return error,
     };
     match error {

@@ -1,5 +1,7 @@
 //! `stampede info`
 
+mod murphi;
+
 use std::fmt;
 
 use serde::Serialize;
@@ -199,6 +201,9 @@ pub fn run(model: &ModelArgs, style: Style) -> Result<Status, Failure> {
     if let Some(process) = file.process() {
         let report = ProcessReport::of(process, file.format(), warnings);
         return style.print(&report).map(|()| Status::Answered);
+    }
+    if let Some(own) = file.murphi() {
+        return style.print(&murphi::Report::of(own, warnings)).map(|()| Status::Answered);
     }
     if let Some(own) = file.program() {
         return style.print(&ProgramReport::of(own, warnings)).map(|()| Status::Answered);

@@ -1,0 +1,367 @@
+//! A program that is ready to run: compiled if it can be, and with its bags and symmetry.
+
+use std::cell::RefCell;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use thread_local::ThreadLocal;
+
+use super::bags::{self, Bags};
+use super::interpret::{Interpreter, Troubles};
+use super::memory::{CURSOR, IS_MARKED, IS_ORDERED, MARKS, Map};
+use super::program::Rule;
+use super::renaming::Renaming;
+use super::symmetry::{self, Symmetry};
+use super::{Condition, Fault, Mark, Program};
+use crate::search::Watch;
+
+/// In the word after a successor, above its step: an assumption fails, or it is there already.
+const IS_LEFT_OUT: u64 = 1 << 32;
+/// It is the state that it came from.
+const IS_SAME: u64 = 1 << 33;
+
+/// Whether code is compiled.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Backend {
+    /// Where this build and this machine allow it.
+    #[default]
+    Compiler,
+    /// Never.
+    Interpreter,
+}
+
+pub(super) struct Machine<'a> {
+    pub(super) program: &'a Program,
+    map: Map,
+    /// The rules that do the same in any order of the sorts, and the others.
+    lists: [Vec<&'a Rule>; 2],
+    #[cfg(feature = "jit")]
+    native: Option<super::jit::Native>,
+    bags: Bags,
+    symmetry: Option<Symmetry>,
+    benches: ThreadLocal<RefCell<Bench>>,
+    /// Whether any rule has failed so far, and whether one has reached a limit.
+    pub(super) has_faulted: AtomicBool,
+    pub(super) is_cut: AtomicBool,
+}
+
+/// What one worker runs a machine on.
+pub(super) struct Bench {
+    memory: Vec<u64>,
+    registers: Vec<i64>,
+    pub(super) troubles: Troubles,
+    has_met_limit: bool,
+    /// Where the successors are.
+    listed: Range<usize>,
+    words: usize,
+    bags: bags::Scratch,
+    symmetry: symmetry::Scratch,
+}
+
+/// What a state's rules come to, besides its successors.
+#[derive(Clone, Copy)]
+pub(super) struct Outlook {
+    /// The successors, with those that are the state itself.
+    pub(super) edges: u64,
+    /// No rule fails or leads to another state.
+    pub(super) is_stuck: bool,
+}
+
+pub(super) struct Successor<'b> {
+    pub(super) step: u32,
+    pub(super) state: &'b [u64],
+    pub(super) is_same: bool,
+}
+
+impl Bench {
+    /// Those of the state that was expanded last.
+    #[inline]
+    pub(super) fn successors(&self) -> impl Iterator<Item = Successor<'_>> {
+        self.memory[self.listed.clone()].chunks_exact(self.words + 1).filter_map(|record| {
+            let (&tag, state) = record.split_last()?;
+            let successor = Successor { step: tag as u32, state, is_same: tag & IS_SAME != 0 };
+            (tag & IS_LEFT_OUT == 0).then_some(successor)
+        })
+    }
+
+    #[inline]
+    pub(super) fn has_fault(&self) -> bool {
+        !self.troubles.faults.is_empty() || self.troubles.is_fault_hidden
+    }
+
+    /// Whether a condition has reached a limit since the last call.
+    #[inline]
+    pub(super) fn take_limit(&mut self) -> bool {
+        std::mem::take(&mut self.has_met_limit)
+    }
+
+    fn cursor(&self) -> usize {
+        self.memory[CURSOR] as usize / 8
+    }
+}
+
+impl<'a> Machine<'a> {
+    /// Without a `watch` it is interpreted.
+    pub(super) fn new(
+        program: &'a Program,
+        renaming: &Renaming,
+        watch: Option<&Watch<'_>>,
+    ) -> Self {
+        let map = Map::new(program, renaming.renamed, renaming.ordered);
+        let is_steady =
+            |rule: &&Rule| rule.routine.effects.ordered & map.ordered == super::Sorts::NONE;
+        let lists = <[_; 2]>::from(program.rules.iter().partition::<Vec<_>, _>(is_steady));
+        #[cfg(not(feature = "jit"))]
+        let _ = watch;
+        Self {
+            program,
+            #[cfg(feature = "jit")]
+            native: watch.and_then(|watch| super::jit::compile(program, &map, &lists, watch)),
+            lists,
+            bags: Bags::of(&program.variables),
+            symmetry: renaming.is_used().then(|| Symmetry::new(program, map.renamed)),
+            map,
+            benches: ThreadLocal::new(),
+            has_faulted: AtomicBool::new(false),
+            is_cut: AtomicBool::new(false),
+        }
+    }
+
+    pub(super) fn is_compiled(&self) -> bool {
+        #[cfg(feature = "jit")]
+        return self.native.is_some();
+        #[cfg(not(feature = "jit"))]
+        false
+    }
+
+    pub(super) fn bench(&self) -> Bench {
+        let mut memory = self.map.memory();
+        memory[CURSOR] = 8 * self.map.successors as u64;
+        Bench {
+            memory,
+            registers: Vec::new(),
+            troubles: Troubles::default(),
+            has_met_limit: false,
+            listed: 0..0,
+            words: self.map.words,
+            bags: bags::Scratch::default(),
+            symmetry: self.symmetry.as_ref().map(Symmetry::scratch).unwrap_or_default(),
+        }
+    }
+
+    /// On this thread's own.
+    pub(super) fn with_bench<T>(&self, job: impl FnOnce(&mut Bench) -> T) -> T {
+        job(&mut self.benches.get_or(|| self.bench().into()).borrow_mut())
+    }
+
+    #[inline(always)]
+    fn load(&self, bench: &mut Bench, state: &[u64]) {
+        match (state, &mut bench.memory[self.map.state..]) {
+            (&[word], [own, ..]) => *own = word,
+            (_, own) => own[..state.len()].copy_from_slice(state),
+        }
+    }
+
+    #[inline(always)]
+    fn run_compiled(&self, entry: usize, bench: &mut Bench) -> Option<i64> {
+        #[cfg(feature = "jit")]
+        return self.native.as_ref()?.run(entry, &mut bench.memory);
+        #[cfg(not(feature = "jit"))]
+        Some((entry, bench)).and(None)
+    }
+
+    fn interpreter<'b>(&'b self, bench: &'b mut Bench) -> Interpreter<'b> {
+        let Bench { memory, registers, troubles, .. } = bench;
+        Interpreter::new(self.program, &self.map, memory, registers, troubles)
+    }
+
+    #[inline(always)]
+    fn fire(&self, list: usize, bench: &mut Bench, state: &[u64]) {
+        let cursor = bench.memory[CURSOR];
+        if self.run_compiled(self.program.conditions.len() + list, bench).is_none() {
+            bench.memory[CURSOR] = cursor;
+            let mut interpreter = self.interpreter(bench);
+            self.lists[list].iter().for_each(|rule| interpreter.fire(rule, state));
+        }
+    }
+
+    /// Sorts the bags of the successors from this word on, and returns whether one differs from `state`.
+    #[inline(always)]
+    fn tidy(&self, bench: &mut Bench, from: usize, state: &[u64]) -> bool {
+        let (end, mut has_moved) = (bench.cursor(), false);
+        for record in bench.memory[from..end].chunks_exact_mut(state.len() + 1) {
+            let (successor, tag) = record.split_at_mut(state.len());
+            self.bags.sort(successor, Some(state), &mut bench.bags);
+            let is_same = successor.iter().zip(state).fold(0, |all, (a, b)| all | a ^ b) == 0;
+            tag[0] |= u64::from(is_same) * IS_SAME;
+            has_moved |= !is_same;
+        }
+        has_moved
+    }
+
+    #[inline]
+    pub(super) fn expand(&self, bench: &mut Bench, state: &[u64]) -> Outlook {
+        let first = self.begin(bench, state);
+        self.fire(0, bench, state);
+        let mut is_stuck = !self.tidy(bench, first, state) && bench.troubles.faults.is_empty();
+        if !self.lists[1].is_empty() {
+            is_stuck &= self.fire_in_each_order(bench, state);
+        }
+        Outlook { edges: self.finish(bench), is_stuck }
+    }
+
+    /// Leaves the start states as the successors.
+    pub(super) fn start(&self, bench: &mut Bench) {
+        let (zeros, plain) = (vec![0; self.map.words], self.map.without_sorts());
+        let first = self.begin(bench, &zeros);
+        let Bench { memory, registers, troubles, .. } = bench;
+        let mut interpreter = Interpreter::new(self.program, &plain, memory, registers, troubles);
+        self.program.starts.iter().for_each(|start| interpreter.fire(start, &zeros));
+        self.tidy(bench, first, &zeros);
+        let end = bench.cursor();
+        let tags = bench.memory[first..end].iter_mut().skip(zeros.len()).step_by(zeros.len() + 1);
+        tags.for_each(|tag| *tag &= !IS_SAME);
+        self.finish(bench);
+    }
+
+    #[inline(always)]
+    fn begin(&self, bench: &mut Bench, state: &[u64]) -> usize {
+        self.load(bench, state);
+        bench.troubles.clear();
+        bench.memory[CURSOR] = 8 * self.map.successors as u64;
+        self.map.successors
+    }
+
+    /// Other states of this one's class meet its members in other orders, and may have other successors.
+    /// Returns whether these rules leave it stuck in some order.
+    fn fire_in_each_order(&self, bench: &mut Bench, state: &[u64]) -> bool {
+        let (first, record, mut is_stuck) = (bench.cursor(), state.len() + 1, false);
+        self.in_each_order(bench, |bench| {
+            let (from, faults) = (bench.cursor(), bench.troubles.faults.len());
+            self.fire(1, bench, state);
+            is_stuck |= !self.tidy(bench, from, state) && bench.troubles.faults.len() == faults;
+            let mut end = from;
+            for at in (from..bench.cursor()).step_by(record) {
+                let own = &bench.memory[at..at + record];
+                if !bench.memory[first..from].chunks_exact(record).any(|it| it == own) {
+                    bench.memory.copy_within(at..at + record, end);
+                    end += record;
+                }
+            }
+            bench.memory[CURSOR] = 8 * end as u64;
+        });
+        is_stuck
+    }
+
+    /// Does the job once, and again in each other order if it has run a loop whose order matters.
+    #[inline]
+    pub(super) fn in_each_order(&self, bench: &mut Bench, mut job: impl FnMut(&mut Bench)) {
+        bench.memory[IS_ORDERED] = 0;
+        job(bench);
+        while bench.memory[IS_ORDERED] != 0 && self.map.next_order(&mut bench.memory) {
+            job(bench);
+        }
+    }
+
+    /// Applies the assumptions and the symmetry, and counts what is left.
+    #[inline(always)]
+    fn finish(&self, bench: &mut Bench) -> u64 {
+        let words = self.map.words;
+        bench.listed = self.map.successors..bench.cursor();
+        let mut edges = (bench.listed.len() / (words + 1)) as u64;
+        if !self.program.assumptions.is_empty() {
+            edges -= self.apply_assumptions(bench);
+        }
+        if let Some(symmetry) = &self.symmetry {
+            for record in bench.memory[bench.listed.clone()].chunks_exact_mut(words + 1) {
+                if record[words] & (IS_LEFT_OUT | IS_SAME) == 0 {
+                    symmetry.represent(&mut record[..words], &self.bags, &mut bench.symmetry);
+                }
+            }
+        }
+        if bench.has_fault() {
+            self.note(bench.troubles.faults.iter().any(|it| it.1.is_limit()));
+        }
+        edges
+    }
+
+    #[cold]
+    fn note(&self, is_limit: bool) {
+        for (flag, is_set) in [(&self.has_faulted, true), (&self.is_cut, is_limit)] {
+            if is_set && !flag.load(Relaxed) {
+                flag.store(true, Relaxed);
+            }
+        }
+    }
+
+    /// Returns how many successors it leaves out.
+    fn apply_assumptions(&self, bench: &mut Bench) -> u64 {
+        let (words, mut left_out) = (self.map.words, 0);
+        for at in bench.listed.clone().step_by(words + 1) {
+            for &assumption in &self.program.assumptions {
+                bench.memory.copy_within(at..at + words, self.map.state);
+                let value = self.evaluate_loaded(bench, assumption, |bench| {
+                    bench.memory.copy_within(at..at + words, self.map.state)
+                });
+                if !value.is_ok_and(|it| it != 0) {
+                    bench
+                        .troubles
+                        .faults
+                        .extend(value.err().map(|it| (bench.memory[at + words] as u32, it)));
+                    bench.memory[at + words] |= IS_LEFT_OUT;
+                    left_out += 1;
+                    break;
+                }
+            }
+        }
+        left_out
+    }
+
+    #[inline]
+    pub(super) fn evaluate(
+        &self,
+        bench: &mut Bench,
+        condition: Condition,
+        state: &[u64],
+    ) -> Result<i64, Fault> {
+        self.load(bench, state);
+        self.evaluate_loaded(bench, condition, |bench| self.load(bench, state))
+    }
+
+    #[inline(always)]
+    fn evaluate_loaded(
+        &self,
+        bench: &mut Bench,
+        condition: Condition,
+        reload: impl FnOnce(&mut Bench),
+    ) -> Result<i64, Fault> {
+        self.run_compiled(condition.0, bench).map(Ok).unwrap_or_else(|| {
+            reload(bench);
+            let value = self.interpreter(bench).condition(&self.program.conditions[condition.0]);
+            if value.is_err_and(Fault::is_limit) {
+                bench.has_met_limit = true;
+                self.note(true);
+            }
+            value
+        })
+    }
+
+    /// Calls `visit` with the marks that were passed since the last call.
+    #[inline]
+    pub(super) fn take_marks(&self, bench: &mut Bench, mut visit: impl FnMut(Mark)) {
+        if std::mem::take(&mut bench.memory[IS_MARKED]) != 0 {
+            for (mark, word) in (0..self.program.marks).zip(&mut bench.memory[MARKS..]) {
+                if std::mem::take(word) != 0 {
+                    visit(Mark(mark));
+                }
+            }
+        }
+    }
+
+    /// The state that stands for this one's class.
+    pub(super) fn representative(&self, bench: &mut Bench, state: &[u64]) -> Vec<u64> {
+        let mut own = state.to_vec();
+        self.symmetry.iter().for_each(|it| it.represent(&mut own, &self.bags, &mut bench.symmetry));
+        own
+    }
+}

@@ -1,0 +1,116 @@
+//! `check` on a Murphi model.
+
+use std::sync::Mutex;
+use std::time::Instant;
+
+use stampede::{Stop, Verdict};
+use stampede_engine::guarded::{Claim, Inquiry, Ruling, Rulings};
+use stampede_frontends::murphi::{ASSERTIONS, Murphi, Question, Questions};
+use stampede_frontends::property::Kind;
+
+use super::{Findings, VACUITY_TIME, lock, warn_of_keeping};
+use crate::failure::Failure;
+use crate::fairness::{FairnessArgs, RuleFairness};
+use crate::guarded::SearchReport;
+use crate::supervisor::Job;
+
+const FAILING_PROBE: &str = "in some state a part of it reads an undefined value, or fails in another way; that part then counts as false";
+const UNASKED: &str =
+    "this was not asked for, but was met on the way; a rule that fails leads to no state";
+
+/// One property, and what is known of it so far.
+pub(super) struct Row {
+    pub(super) question: Question,
+    pub(super) ruling: Ruling,
+}
+
+/// What a check of such a model has found.
+#[derive(Default)]
+pub(super) struct Found {
+    pub(super) rows: Vec<Row>,
+    pub(super) fairness: RuleFairness,
+    /// With the states that it has found.
+    pub(super) search: Option<(u64, SearchReport)>,
+}
+
+/// How a check goes about it.
+#[derive(Default)]
+pub struct Manner {
+    pub fairness: FairnessArgs,
+    pub ends_at_violation: bool,
+}
+
+impl Found {
+    fn take_in(&mut self, model: &Murphi, asked: &[Question], found: &Rulings) {
+        let unasked = Question {
+            warnings: vec![UNASKED.to_owned()],
+            ..Question::plain(ASSERTIONS, Kind::Safety, Claim::NoFault(Vec::new()))
+        };
+        let rows =
+            asked.iter().zip(&found.rulings).chain(found.fault.iter().map(|it| (&unasked, it)));
+        self.rows = Vec::from_iter(rows.map(|(question, ruling)| {
+            let mut row = Row { question: question.clone(), ruling: ruling.clone() };
+            let is_own = model.claims().iter().any(|it| it.formula == question.formula);
+            row.question
+                .warnings
+                .extend((ruling.has_failing_probe && !is_own).then(|| FAILING_PROBE.to_owned()));
+            row
+        }));
+        self.search = found.remarks.map(|it| (it.states, SearchReport::of(model, it)));
+    }
+}
+
+/// Returns what stopped it, if anything did.
+pub(in crate::commands) fn check(
+    job: &Job<'_>,
+    model: &Murphi,
+    questions: &Questions,
+    manner: Manner,
+    findings: &Mutex<Findings>,
+) -> Result<Option<Stop>, Failure> {
+    let (asked, claims, started) = (&questions.all, questions.claims(), Instant::now());
+    warn_of_keeping(job, claims.iter().filter(|it| !it.is_safety()).count(), claims.len())?;
+    let named = manner.fairness.of_rules(model);
+    let inquiry = Inquiry {
+        fairness: named.resolve(model).map_err(|reason| job.refused(reason))?,
+        backend: job.backend(),
+        ends_at_violation: manner.ends_at_violation,
+        ..questions.inquiry()
+    };
+    *lock(findings) = Findings {
+        model: Some(job.model.clone()),
+        murphi: Found { fairness: named, ..Found::default() },
+        ..Findings::default()
+    };
+    let report = &mut |found: &Rulings| {
+        let mut findings = lock(findings);
+        findings.murphi.take_in(model, asked, found);
+        findings.estimate = found.estimate;
+    };
+    report(&Rulings { rulings: vec![Ruling::default(); asked.len()], ..Rulings::default() });
+    let search = job.search().keeping(job.keeping().clone());
+    let found = search.check_guarded(&inquiry, &claims, report).map_err(|it| job.failed(it))?;
+
+    let holding =
+        asked.iter().zip(&found.rulings).enumerate().filter(|it| it.1.1.verdict == Verdict::Holds);
+    let doubts = Vec::from_iter(
+        holding.flat_map(|(row, it)| it.0.vacuities.iter().map(move |it| (row, it))),
+    );
+    if !doubts.is_empty() {
+        // Only a warning depends on it, so it may fail.
+        let search = job.search_within(VACUITY_TIME.max(started.elapsed())).traces(false);
+        let premises = Vec::from_iter(doubts.iter().map(|it| it.1.1.clone()));
+        let due = search.check_guarded(
+            &Inquiry { ends_at_violation: false, ..inquiry },
+            &premises,
+            &mut |_| (),
+        );
+        for ((row, (warning, _)), ruling) in
+            doubts.into_iter().zip(due.into_iter().flat_map(|it| it.rulings))
+        {
+            let warning = (ruling.verdict == Verdict::Holds).then(|| warning.clone());
+            lock(findings).murphi.rows[row].question.warnings.extend(warning);
+        }
+    }
+    Ok(found.stopped)
+}
