@@ -20,31 +20,27 @@ pub(super) const NOBODY: Member = 0;
 pub(super) struct Cell {
     pub(super) offset: u32,
     pub(super) bits: u32,
-    /// For a name: where the member of each of its values is listed.
+    /// Where the member that each value names is listed, and which bits of a value pick the row. A cell
+    /// that is no name has the one row for [`NOBODY`].
     pub(super) table: u32,
+    pub(super) rows: u16,
+    /// What lies at one position of each array over a sort, and in one slot of each bag, is a group.
+    pub(super) group: u32,
     /// The same for all cells that a renaming can move into each other.
     pub(super) class: u64,
-}
-
-/// What lies at one position of each array over a sort, and in one slot of each bag.
-#[derive(Default)]
-pub(super) struct Group {
-    pub(super) class: u64,
-    /// The members that it lies at, each with the bits from one to the next.
-    pub(super) positions: Range<usize>,
-    pub(super) plain: Range<usize>,
-    pub(super) names: Range<usize>,
-    /// In a bag: the bit that says whether its slot is taken.
-    pub(super) presence: Option<usize>,
 }
 
 #[derive(Default)]
 pub(super) struct Cells {
     /// The members of each sort that is renamed.
     pub(super) sorts: Vec<Range<usize>>,
-    pub(super) groups: Vec<Group>,
+    /// By group: its part of the `positions`.
+    pub(super) groups: Vec<Range<usize>>,
+    /// Members that groups lie at, each with the bits from one to the next.
     pub(super) positions: Vec<(Member, u32)>,
     pub(super) cells: Vec<Cell>,
+    /// By bit.
+    pub(super) cell_at: Vec<u32>,
     pub(super) tables: Vec<Member>,
     /// The bits that are in no cell.
     pub(super) fixed: Vec<u64>,
@@ -64,7 +60,7 @@ struct Cutter<'a> {
     members: Vec<Range<usize>>,
     tables: AHashMap<(u32, &'a Members), u32>,
     positions: Vec<(Member, u32)>,
-    presence: Option<usize>,
+    is_in_bag: bool,
 }
 
 impl Cells {
@@ -77,14 +73,16 @@ impl Cells {
         let cells = Self {
             sorts: members.iter().filter(|it| !it.is_empty()).cloned().collect(),
             fixed: vec![u64::MAX; program.state_words()],
+            cell_at: vec![0; 64 * program.state_words()],
+            tables: vec![NOBODY],
             ..Self::default()
         };
         let (tables, positions, mut whole) = Default::default();
-        let mut cutter = Cutter { cells, members, tables, positions, presence: None };
+        let mut cutter = Cutter { cells, members, tables, positions, is_in_bag: false };
         let cut = |at, (class, it)| cutter.cut(it, at, mix(class), &mut whole);
         (1..).zip(&program.variables).fold(0, cut);
         // Bits that stay where they are tell nothing about any member.
-        cutter.close(OpenGroup { plain: Vec::new(), ..whole }, 0);
+        cutter.close(OpenGroup { plain: Vec::new(), ..whole });
         cutter.cells
     }
 
@@ -125,8 +123,8 @@ impl<'a> Cutter<'a> {
             _ if !self.is_touched(shape) => group.add_plain(offset, shape.bits(), class),
             Shape::Plain(_) => unreachable!("it is not touched"),
             Shape::Name(bits, members) => {
-                let table = self.table(*bits, members);
-                group.names.push(Cell { offset, bits: *bits, table, class });
+                let (table, rows) = (self.table(*bits, members), mask(*bits) as u16);
+                group.names.push(Cell { offset, bits: *bits, table, rows, group: 0, class });
             }
             Shape::Record(parts) => {
                 (1..).zip(parts).fold(offset, |at, (n, it)| self.cut(it, at, part(n), group));
@@ -156,13 +154,13 @@ impl<'a> Cutter<'a> {
     }
 
     fn cut_apart(&mut self, shape: &'a Shape, offset: u32, class: u64, presence: Option<u32>) {
-        let (outer, mut group) = (self.presence, OpenGroup::default());
-        self.cells.hides_links |= outer.is_some();
-        self.presence = presence.map(|it| it as usize).or(outer);
+        let (was_in_bag, mut group) = (self.is_in_bag, OpenGroup::default());
+        self.cells.hides_links |= was_in_bag;
+        self.is_in_bag |= presence.is_some();
         self.cut(shape, offset, class, &mut group);
         presence.into_iter().for_each(|at| group.add_plain(at, 1, !class));
-        self.close(group, class);
-        self.presence = outer;
+        self.close(group);
+        self.is_in_bag = was_in_bag;
     }
 
     fn table(&mut self, bits: u32, members: &'a Members) -> u32 {
@@ -176,24 +174,15 @@ impl<'a> Cutter<'a> {
         start
     }
 
-    fn close(&mut self, OpenGroup { plain, names }: OpenGroup, class: u64) {
-        fn append<T: Copy>(all: &mut Vec<T>, some: &[T]) -> Range<usize> {
-            all.extend(some);
-            all.len() - some.len()..all.len()
-        }
-        let Cells { groups, positions, cells, fixed, .. } = &mut self.cells;
-        for cell in plain.iter().chain(&names) {
+    fn close(&mut self, OpenGroup { plain, names }: OpenGroup) {
+        let Cells { groups, positions, cells, cell_at, fixed, .. } = &mut self.cells;
+        for cell in plain.into_iter().chain(names) {
             flip_field(fixed, cell.offset as usize, cell.bits, mask(cell.bits));
+            cell_at[cell.offset as usize..][..cell.bits as usize].fill(cells.len() as u32);
+            cells.push(Cell { group: groups.len() as u32, ..cell });
         }
-        if !plain.is_empty() || !names.is_empty() {
-            groups.push(Group {
-                class,
-                positions: append(positions, &self.positions),
-                plain: append(cells, &plain),
-                names: append(cells, &names),
-                presence: self.presence,
-            });
-        }
+        groups.push(positions.len()..positions.len() + self.positions.len());
+        positions.extend(&self.positions);
     }
 }
 
@@ -205,7 +194,7 @@ impl OpenGroup {
                 Some(last) if last.offset + last.bits == offset && last.bits + bits <= 64 => {
                     last.bits += bits
                 }
-                _ => self.plain.push(Cell { offset, bits, table: 0, class }),
+                _ => self.plain.push(Cell { offset, bits, table: 0, rows: 0, group: 0, class }),
             }
         }
     }

@@ -9,10 +9,11 @@
 //! more than one representative, which costs only states.
 
 mod cells;
+mod facts;
 
-use self::cells::{Cells, Member, NOBODY, WIDEST_NAME};
+use self::cells::{Cells, Member, WIDEST_NAME};
+use self::facts::Facts;
 use super::bags::{self, Bags};
-use super::bits::{flip_field, read_field};
 use super::{Program, Shape, Sorts};
 
 /// The renamings that are compared for one state.
@@ -44,8 +45,7 @@ pub(super) struct Scratch {
     ranking: Vec<Member>,
     /// How far the renaming takes it.
     moves: Vec<i32>,
-    /// Those of one group, each with the hash of its part in that.
-    met: Vec<(Member, u64)>,
+    facts: Facts,
     renamed: Vec<u64>,
     best: Vec<u64>,
     tries: u32,
@@ -94,6 +94,7 @@ impl Symmetry {
         scratch.colours.copy_from_slice(&self.first_colours);
         scratch.is_tied[1..].fill(true);
         scratch.tries = 0;
+        scratch.facts.read(&self.cells, state);
         Labeller { cells: &self.cells, bags, state, scratch }.settle(self.cells.sorts.len());
         state.copy_from_slice(&scratch.best);
     }
@@ -145,44 +146,10 @@ impl Labeller<'_> {
     }
 
     fn refine(&mut self) {
-        let (Cells { groups, positions, cells, tables, hides_links, .. }, state) =
-            (self.cells, self.state);
-        let Scratch { colours, news, is_tied, is_linked, met, .. } = &mut *self.scratch;
+        let Scratch { colours, news, is_tied, is_linked, facts, .. } = &mut *self.scratch;
         news.fill(0);
-        is_linked.fill(*hides_links);
-        for group in groups {
-            if group.presence.is_some_and(|at| read_field(state, at, 1) == 0) {
-                continue;
-            }
-            let mut hash = group.class;
-            for cell in &cells[group.plain.clone()] {
-                let value = read_field(state, cell.offset as usize, cell.bits);
-                hash = hash.wrapping_add(mix(cell.class ^ value));
-            }
-            met.clear();
-            met.extend(positions[group.positions.clone()].iter().map(|it| (it.0, it.1.into())));
-            for cell in &cells[group.names.clone()] {
-                let value = read_field(state, cell.offset as usize, cell.bits);
-                match tables[cell.table as usize + value as usize] {
-                    NOBODY => hash = hash.wrapping_add(mix(cell.class ^ value)),
-                    member => met.push((member, cell.class)),
-                }
-            }
-            let (mut tied, mut has_link) = (NOBODY, false);
-            for &(member, part) in &*met {
-                hash = hash.wrapping_add(mix(part ^ colours[member as usize]));
-                if is_tied[member as usize] {
-                    has_link |= tied != NOBODY && tied != member;
-                    tied = member;
-                }
-            }
-            // Otherwise a member that names itself would look like one that names its twin.
-            hash = mix(hash ^ u64::from(has_link));
-            for &(member, part) in &*met {
-                news[member as usize] = news[member as usize].wrapping_add(mix(hash ^ part));
-                is_linked[member as usize] |= has_link;
-            }
-        }
+        is_linked.fill(self.cells.hides_links);
+        facts.spread(colours, is_tied, news, is_linked);
         for (colour, news) in colours.iter_mut().zip(&*news).skip(1) {
             *colour = mix(*colour ^ *news);
         }
@@ -241,31 +208,10 @@ impl Labeller<'_> {
     }
 
     fn rename(&mut self) {
-        let (Cells { groups, positions, cells, tables, fixed, .. }, state) =
-            (self.cells, self.state);
-        let Scratch { moves, renamed, bags, .. } = &mut *self.scratch;
-        renamed.iter_mut().zip(state).zip(fixed).for_each(|((to, from), kept)| *to = from & kept);
-        for group in groups {
-            if group.presence.is_some_and(|at| read_field(state, at, 1) == 0) {
-                continue;
-            }
-            let positions = positions[group.positions.clone()].iter();
-            let shift: i32 = positions.map(|it| moves[it.0 as usize] * it.1 as i32).sum();
-            for at in group.plain.start..group.names.end {
-                let cell = cells[at];
-                let mut value = read_field(state, cell.offset as usize, cell.bits);
-                if at >= group.names.start {
-                    let member = tables[cell.table as usize + value as usize];
-                    value = value.wrapping_add_signed(moves[member as usize].into());
-                }
-                flip_field(
-                    renamed,
-                    cell.offset.wrapping_add_signed(shift) as usize,
-                    cell.bits,
-                    value,
-                );
-            }
-        }
-        self.bags.sort(renamed, Some(state), bags);
+        let Scratch { moves, renamed, bags, facts, .. } = &mut *self.scratch;
+        let kept = self.state.iter().zip(&self.cells.fixed).map(|(word, fixed)| word & fixed);
+        renamed.iter_mut().zip(kept).for_each(|(to, kept)| *to = kept);
+        facts.write(moves, renamed);
+        self.bags.sort(renamed, Some(self.state), bags);
     }
 }
