@@ -17,6 +17,7 @@ mod limit;
 mod machine;
 mod measure;
 mod monitor;
+mod murphi;
 mod nets;
 mod peer;
 mod plain;
@@ -67,6 +68,8 @@ enum Command {
     Growth(growth::Options),
     /// Time true response properties on generated nets, beside SPIN's nested search
     Response(response::Options),
+    /// Time Murphi models beside Rumur
+    Murphi(murphi::Options),
     /// Time `monitor` on generated logs, and show its memory
     Monitor(monitor::Options),
     /// Time `cover` on .spec, .tts and .bvas files
@@ -89,6 +92,7 @@ fn run(cli: Cli) -> Result<ExitCode> {
         Some(Command::Embedding(options)) => embedding::run(&options),
         Some(Command::Growth(options)) => growth::run(&options),
         Some(Command::Response(options)) => response::run(&options),
+        Some(Command::Murphi(options)) => murphi::run(&options),
         Some(Command::Monitor(options)) => monitor::run(&options),
         Some(Command::Cover(options)) => cover::run(&options),
         Some(Command::Certify(options)) => certify::run(&options),

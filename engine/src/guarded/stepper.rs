@@ -53,6 +53,14 @@ impl<'a> Stepper<'a> {
         Self { bench: view.machine().bench(), view }
     }
 
+    /// For tests of the compiler. `None` if nothing is compiled here.
+    pub fn compiled(inquiry: &'a Inquiry) -> Option<Self> {
+        let options = crate::Search::new().workers(1);
+        let view =
+            View::new(inquiry, &Renaming::default(), Some(&crate::search::Watch::start(&options)));
+        view.machine().is_compiled().then(|| Self { bench: view.machine().bench(), view })
+    }
+
     fn listed(&self) -> Vec<Firing> {
         let fired = self.bench.successors().map(|it| (it.step, Ok(it.state.to_vec())));
         let failed = self.bench.troubles.faults.iter().map(|it| (it.0, Err(it.1)));
