@@ -111,7 +111,7 @@ fn a_forged_trace_is_rejected() {
         "the loop does not lead back to its start"
     );
     let lasso =
-        json!({"steps": vec![[post, fetch]; 3].concat(), "loop_from": 0, "weak_fair": ["post"]});
+        json!({"steps": ([[post, fetch]; 3].concat()), "loop_from": 0, "weak_fair": ["post"]});
     assert_eq!(replay(lasso), "the loop is not fair to post(user=User_0, urgent=false)");
 }
 
@@ -329,4 +329,38 @@ fn a_file_is_read_however_it_was_saved_and_its_text_stays_text() {
     scratch.write("m.m", "var x: boolean;\nrule x ≔ ¬3 end");
     let refused = scratch.run("check m.m");
     assert!(refused.status == Some(2) && refused.stderr.contains("rule x ≔ ¬3 end"), "{refused:?}");
+}
+
+#[test]
+fn a_fault_that_only_one_state_of_a_class_has_is_not_lost() {
+    let scratch = scratch(
+        "type P: scalarset(2); var a: array [P] of boolean; x: 0..5;
+        startstate var is_first: boolean; begin x := 0; is_first := true;
+          for i: P do if is_first then is_first := false else a[i] := true end end end;
+        rule x = 0 & exists i: P do a[i] end ==> x := 5 end; liveness \"some\" exists i: P do a[i] end",
+    );
+    assert_eq!(check(&scratch, "--json", &["bound(x)"]).json(1)["results"][0]["value"], 0);
+    assert_eq!(verdicts(&check(&scratch, "--json", &["some"]).json(1))[0], "violated");
+    assert_has(&scratch.run("explore m.m --json").json(0), json!({"states": 1, "deadlocks": 0}));
+}
+
+#[test]
+fn a_property_is_evaluated_only_in_real_states_and_within_the_limit() {
+    let scratch = scratch(
+        "var x: 0..1; startstate x := 0 end; rule x := 1 - x end;
+        function one(): boolean; begin while isundefined(x) do end; return x = 1 end;
+        function slow(): boolean; begin for i := x to 50 do end; return true end;",
+    );
+    for property in ["G F one()", "AG AF (x == 1)"] {
+        assert_has(
+            &check(&scratch, "--json", &[property]).json(0)["results"][0],
+            json!({"warnings": []}),
+        );
+    }
+    for property in ["always slow()", "G F slow()", "AG EF slow()"] {
+        assert_eq!(
+            verdicts(&check(&scratch, "--json --loop-limit 10", &[property]).json(3)),
+            ["unknown"]
+        );
+    }
 }

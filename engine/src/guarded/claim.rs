@@ -113,13 +113,17 @@ impl Claim {
     }
 
     /// `None` if it looks at steps.
-    pub(super) fn conditions(&self, probes: &[Probe]) -> Option<Vec<Condition>> {
+    pub(super) fn conditions(
+        &self,
+        Inquiry { program, probes, .. }: &Inquiry,
+    ) -> Option<Vec<Condition>> {
         let of_probe = |probe: &Probe| match *probe {
             Probe::Truth(it) | Probe::Number(it) => Some(it),
             Probe::Enabled(_) | Probe::Stuck => None,
         };
         match *self {
             Self::NoFault(ref all) => Some(all.clone()),
+            Self::Passed(_) => Some(program.marking_conditions().collect()),
             Self::Invariant(it) | Self::Reached(it) | Self::Bound(it) => Some(vec![it]),
             _ => probes[self.probes()].iter().map(of_probe).collect(),
         }
@@ -181,6 +185,14 @@ impl<'a> Judge<'a> {
             is_seen |= match claim {
                 Claim::NoFault(all) => {
                     all.iter().any(|&it| machine.evaluate(bench, it, state).is_err())
+                }
+                // The caller takes the marks.
+                Claim::Passed(_) => {
+                    machine
+                        .program
+                        .marking_conditions()
+                        .for_each(|it| _ = machine.evaluate(bench, it, state));
+                    false
                 }
                 &Claim::Invariant(it) => {
                     !machine.evaluate(bench, it, state).is_ok_and(|it| it != 0)

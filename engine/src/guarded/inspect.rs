@@ -15,6 +15,7 @@ pub(super) struct Effects {
     /// It counts towards the limit on turns.
     pub(super) takes_turns: bool,
     pub(super) is_recursive: bool,
+    pub(super) has_marks: bool,
     /// Those of its loops whose order matters.
     pub(super) ordered: Sorts,
     /// The words for the local variables of all that it calls.
@@ -182,7 +183,10 @@ impl<'a> Inspector<'a> {
             Expr::While(..) => self.effects.takes_turns = true,
             Expr::Call(function, arguments, _) => self.call(function.0 as usize, arguments),
             Expr::Return(_) => assert!(!self.is_in_head, "only a body returns"),
-            Expr::Mark(mark) => assert!(mark.0 < self.program.marks),
+            Expr::Mark(mark) => {
+                assert!(mark.0 < self.program.marks);
+                self.effects.has_marks = true;
+            }
             _ => {}
         }
         expr.for_each_part(&mut |it| self.expr(it));
@@ -195,6 +199,7 @@ impl<'a> Inspector<'a> {
                 own.writes_state |= other.writes_state;
                 own.takes_turns |= other.takes_turns;
                 own.ordered |= other.ordered;
+                own.has_marks |= other.has_marks;
                 own.words_below = own.words_below.max(function.routine.words);
                 (&function.parameters[..], other.writes_parameters)
             }

@@ -12,7 +12,7 @@ use super::memory::{CURSOR, IS_MARKED, IS_ORDERED, MARKS, Map};
 use super::program::Rule;
 use super::renaming::Renaming;
 use super::symmetry::{self, Symmetry};
-use super::{Condition, Fault, Mark, Program};
+use super::{Condition, Fault, Mark, Program, Sorts};
 use crate::search::Watch;
 
 /// In the word after a successor, above its step: an assumption fails, or it is there already.
@@ -37,12 +37,15 @@ pub(super) struct Machine<'a> {
     lists: [Vec<&'a Rule>; 2],
     #[cfg(feature = "jit")]
     native: Option<super::jit::Native>,
+    has_priorities: bool,
     bags: Bags,
     symmetry: Option<Symmetry>,
     benches: ThreadLocal<RefCell<Bench>>,
     /// Whether any rule has failed so far, and whether one has reached a limit.
     pub(super) has_faulted: AtomicBool,
     pub(super) is_cut: AtomicBool,
+    /// A loop has ended early in one state of a class, and would have failed in another.
+    pub(super) is_uneven: AtomicBool,
 }
 
 /// What one worker runs a machine on.
@@ -108,8 +111,13 @@ impl<'a> Machine<'a> {
         watch: Option<&Watch<'_>>,
     ) -> Self {
         let map = Map::new(program, renaming.renamed, renaming.ordered);
-        let is_steady =
-            |rule: &&Rule| rule.routine.effects.ordered & map.ordered == super::Sorts::NONE;
+        let has_priorities =
+            program.rules.iter().any(|it| it.priority != program.rules[0].priority);
+        // Priorities compare all rules, so those are one list.
+        let is_steady = |rule: &&Rule| match has_priorities {
+            true => map.ordered == Sorts::NONE,
+            false => rule.routine.effects.ordered & map.ordered == Sorts::NONE,
+        };
         let lists = <[_; 2]>::from(program.rules.iter().partition::<Vec<_>, _>(is_steady));
         #[cfg(not(feature = "jit"))]
         let _ = watch;
@@ -118,12 +126,14 @@ impl<'a> Machine<'a> {
             #[cfg(feature = "jit")]
             native: watch.and_then(|watch| super::jit::compile(program, &map, &lists, watch)),
             lists,
+            has_priorities,
             bags: Bags::of(&program.variables),
             symmetry: renaming.is_used().then(|| Symmetry::new(program, map.renamed)),
             map,
             benches: ThreadLocal::new(),
             has_faulted: AtomicBool::new(false),
             is_cut: AtomicBool::new(false),
+            is_uneven: AtomicBool::new(false),
         }
     }
 
@@ -177,12 +187,37 @@ impl<'a> Machine<'a> {
 
     #[inline(always)]
     fn fire(&self, list: usize, bench: &mut Bench, state: &[u64]) {
-        let cursor = bench.memory[CURSOR];
+        let (cursor, faults) = (bench.memory[CURSOR], bench.troubles.faults.len());
         if self.run_compiled(self.program.conditions.len() + list, bench).is_none() {
             bench.memory[CURSOR] = cursor;
             let mut interpreter = self.interpreter(bench);
             self.lists[list].iter().for_each(|rule| interpreter.fire(rule, state));
         }
+        if self.has_priorities {
+            self.keep_most_urgent(bench, cursor as usize / 8, faults);
+        }
+    }
+
+    /// Of the successors from this word on, and the faults after so many.
+    fn keep_most_urgent(&self, bench: &mut Bench, from: usize, faults: usize) {
+        let priority = |step: u32| self.program.rules[self.program.rule_of(step)].priority;
+        let (words, mut end) = (self.map.words, from);
+        let records = (from..bench.cursor()).step_by(words + 1);
+        let fired = records.clone().map(|at| bench.memory[at + words] as u32);
+        let least =
+            fired.chain(bench.troubles.faults[faults..].iter().map(|it| it.0)).map(priority).min();
+        bench
+            .troubles
+            .faults
+            .extract_if(faults.., |it| Some(priority(it.0)) != least)
+            .for_each(drop);
+        for at in records {
+            if Some(priority(bench.memory[at + words] as u32)) == least {
+                bench.memory.copy_within(at..=at + words, end);
+                end += words + 1;
+            }
+        }
+        bench.memory[CURSOR] = 8 * end as u64;
     }
 
     /// Sorts the bags of the successors from this word on, and returns whether one differs from `state`.
@@ -280,14 +315,17 @@ impl<'a> Machine<'a> {
             }
         }
         if bench.has_fault() {
-            self.note(bench.troubles.faults.iter().any(|it| it.1.is_limit()));
+            self.note(bench, true, bench.troubles.faults.iter().any(|it| it.1.is_limit()));
         }
         edges
     }
 
     #[cold]
-    fn note(&self, is_limit: bool) {
-        for (flag, is_set) in [(&self.has_faulted, true), (&self.is_cut, is_limit)] {
+    fn note(&self, bench: &Bench, has_faulted: bool, is_limit: bool) {
+        let flags = [&self.has_faulted, &self.is_cut, &self.is_uneven];
+        for (flag, is_set) in
+            flags.into_iter().zip([has_faulted, is_limit, bench.troubles.is_fault_hidden])
+        {
             if is_set && !flag.load(Relaxed) {
                 flag.store(true, Relaxed);
             }
@@ -338,10 +376,9 @@ impl<'a> Machine<'a> {
         self.run_compiled(condition.0, bench).map(Ok).unwrap_or_else(|| {
             reload(bench);
             let value = self.interpreter(bench).condition(&self.program.conditions[condition.0]);
-            if value.is_err_and(Fault::is_limit) {
-                bench.has_met_limit = true;
-                self.note(true);
-            }
+            let is_limit = value.is_err_and(Fault::is_limit);
+            bench.has_met_limit |= is_limit;
+            self.note(bench, false, is_limit);
             value
         })
     }

@@ -91,6 +91,7 @@ pub(super) struct Function {
 #[derive(Clone, Debug)]
 pub(super) struct Rule {
     pub(super) name: String,
+    pub(super) priority: i64,
     /// It does not write to the state.
     pub(super) head: Vec<Level>,
     pub(super) routine: Routine,
@@ -205,15 +206,17 @@ impl Program {
         self.assumptions.push(condition);
     }
 
-    /// Returns the numbers of its instances. `name` is for profiles.
+    /// Returns the numbers of its instances. `name` is for profiles. Of the rules that are enabled or fail in
+    /// a state, only those with the least `priority` count.
     pub fn add_rule(
         &mut self,
         name: String,
+        priority: i64,
         head: Vec<Level>,
         code: Code,
     ) -> Result<Range<u32>, TooLarge> {
         let steps = numbered(self.steps(), &head, (Link::NO_STEP - 1).into());
-        let rule = self.rule(name, head, code, steps.ok_or(TooLarge::Steps)?)?;
+        let rule = Rule { name, priority, ..self.rule(head, code, steps.ok_or(TooLarge::Steps)?)? };
         let steps = rule.steps.clone();
         self.rules.push(rule);
         self.check_listing().map(|()| steps)
@@ -222,7 +225,7 @@ impl Program {
     /// A rule that leads from zeros to a start state. These are numbered apart from the others.
     pub fn add_start(&mut self, head: Vec<Level>, code: Code) -> Result<Range<u32>, TooLarge> {
         let steps = numbered(self.starts.last().map_or(0, |it| it.steps.end), &head, MOST_STARTS);
-        let start = self.rule(String::new(), head, code, steps.ok_or(TooLarge::Starts)?)?;
+        let start = self.rule(head, code, steps.ok_or(TooLarge::Starts)?)?;
         let steps = start.steps.clone();
         self.starts.push(start);
         self.check_listing().map(|()| steps)
@@ -249,13 +252,7 @@ impl Program {
         Some(routine).filter(|_| words <= MOST_FRAME_WORDS).ok_or(TooLarge::Frames)
     }
 
-    fn rule(
-        &self,
-        name: String,
-        head: Vec<Level>,
-        code: Code,
-        steps: Range<u32>,
-    ) -> Result<Rule, TooLarge> {
+    fn rule(&self, head: Vec<Level>, code: Code, steps: Range<u32>) -> Result<Rule, TooLarge> {
         let mut inspector = Inspector::new(self, None, code.frame_words);
         head.iter().for_each(|it| inspector.level(it));
         let (head, body) = match inspector.effects.writes_state {
@@ -263,7 +260,14 @@ impl Program {
             false => (hoisted(head), code.body),
         };
         let routine = self.routine(None, &head, Code { body, ..code })?;
-        Ok(Rule { name, head, routine, steps })
+        Ok(Rule { name: String::new(), priority: 0, head, routine, steps })
+    }
+
+    /// The conditions that may come to a mark.
+    pub(super) fn marking_conditions(&self) -> impl Iterator<Item = Condition> {
+        (0..self.conditions.len())
+            .filter(|&it| self.conditions[it].effects.has_marks)
+            .map(Condition)
     }
 
     /// The rule that has this instance, by the order in which they were added.

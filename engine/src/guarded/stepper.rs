@@ -5,7 +5,7 @@ use ahash::AHashSet;
 
 use super::machine::{Bench, Machine};
 use super::view::View;
-use super::{Claim, Condition, Fault, Inquiry, Renaming};
+use super::{Claim, Condition, Fault, Inquiry, Mark, Renaming};
 use crate::system::{Configuration, Move, Witness};
 use crate::temporal::{self, Flaw, Stage};
 
@@ -82,6 +82,15 @@ impl<'a> Stepper<'a> {
         self.listed()
     }
 
+    /// Whether a start comes to the mark.
+    pub(super) fn starts_pass(&mut self, mark: Mark) -> bool {
+        let (machine, mut is_passed) = (self.view.machine(), false);
+        machine.take_marks(&mut self.bench, |_| ());
+        machine.start(&mut self.bench);
+        machine.take_marks(&mut self.bench, |it| is_passed |= it == mark);
+        is_passed
+    }
+
     /// The value of a condition.
     pub fn value(&mut self, condition: Condition, state: &[u64]) -> Result<i64, Fault> {
         self.view.machine().evaluate(&mut self.bench, condition, state)
@@ -139,7 +148,12 @@ impl<'a> Stepper<'a> {
             None | Some(Claim::Recurrent(_)) => stage.admits(&whole),
             Some(claim) => {
                 run.loop_from.map_or(Ok(()), |_| stage.admits(&whole))?;
-                decided(self.ending(claim, last) == Some(None))
+                self.bench.take_limit();
+                let is_shown = self.ending(claim, last) == Some(None);
+                // A condition that has reached a limit might have had any value.
+                decided(
+                    is_shown && (matches!(claim, Claim::NoFault(_)) || !self.bench.take_limit()),
+                )
             }
         }
     }
@@ -156,11 +170,8 @@ impl<'a> Stepper<'a> {
             }
             Claim::Passed(mark) => {
                 machine.take_marks(bench, |_| ());
-                machine.start(bench);
+                judge.sees(bench, claim, state);
                 machine.expand(bench, state);
-                for condition in (0..machine.program.conditions.len()).map(Condition) {
-                    _ = machine.evaluate(bench, condition, state);
-                }
                 machine.take_marks(bench, |it| is_passed |= it == *mark);
                 is_passed.then_some(None)
             }

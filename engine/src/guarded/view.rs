@@ -1,6 +1,6 @@
 //! A program as any other [`Model`], for the temporal searches and for certificates.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::Claim;
 use super::claim::Judge;
@@ -19,7 +19,13 @@ pub(super) struct View<'a> {
     pub(super) starts: Vec<(u32, Vec<u64>)>,
     /// Whether a start fails.
     has_bad_start: bool,
+    /// Whether a state of all zeros has been met. Until then, that is only the root of a graph.
+    has_blank: AtomicBool,
     claims: &'a [Claim],
+}
+
+fn is_blank(state: &[u64]) -> bool {
+    state.iter().all(|&it| it == 0)
 }
 
 impl<'a> View<'a> {
@@ -30,11 +36,12 @@ impl<'a> View<'a> {
     ) -> Self {
         let watch = watch.filter(|_| inquiry.backend == Backend::Compiler);
         let machine = Machine::new(&inquiry.program, renaming, watch);
-        let (starts, has_bad_start) = machine.with_bench(|bench| {
+        let (starts, has_bad_start): (Vec<(u32, Vec<u64>)>, _) = machine.with_bench(|bench| {
             machine.start(bench);
             (bench.successors().map(|it| (it.step, it.state.to_vec())).collect(), bench.has_fault())
         });
-        Self { judge: Judge::new(inquiry, machine), starts, has_bad_start, claims: &[] }
+        let has_blank = starts.iter().any(|it| is_blank(&it.1)).into();
+        Self { judge: Judge::new(inquiry, machine), starts, has_bad_start, has_blank, claims: &[] }
     }
 
     pub(super) fn machine(&self) -> &Machine<'a> {
@@ -69,13 +76,21 @@ impl Model for View<'_> {
     fn successors(&self, state: &[u64], successors: &mut Successors<'_>) {
         self.machine().with_bench(|bench| {
             self.machine().expand(bench, state);
-            bench.successors().for_each(|it| successors.push(Step::new(it.step), it.state));
+            for it in bench.successors() {
+                if is_blank(it.state) {
+                    self.has_blank.store(true, Relaxed);
+                }
+                successors.push(Step::new(it.step), it.state);
+            }
         });
     }
 }
 
 impl Observed for View<'_> {
     fn tokens(&self, state: &[u64], place: PlaceId) -> u64 {
+        if is_blank(state) && !self.has_blank.load(Relaxed) {
+            return 0;
+        }
         self.machine().with_bench(|bench| self.judge.probe(bench, place.index(), state))
     }
 

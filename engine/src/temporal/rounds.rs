@@ -128,6 +128,8 @@ impl<'a, 'd> Rounds<'a, 'd> {
                 return Ok(None);
             } else if let Err(stop) = watch.check() {
                 return Ok(Some(stop));
+            } else if self.docket.stage.model.is_some_and(|it| it.is_cut()) {
+                return Ok(Some(Stop::Unbounded));
             }
             let has_rivals = self.reduces() || tasks.keys().any(|&it| self.can_race(it));
             let stops = Vec::from_iter(

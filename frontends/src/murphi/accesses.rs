@@ -24,6 +24,8 @@ pub(super) enum Selector {
     Fixed(i64),
     /// An index that is what this register holds.
     By(Register),
+    /// The slot that a `choose` has picked.
+    Chosen,
     Unknown,
 }
 
@@ -60,7 +62,14 @@ impl Path {
 
     /// Whether both surely name the same part of the state.
     pub(super) fn is_surely(&self, other: &Self) -> bool {
-        self == other && !self.selectors.contains(&Selector::Unknown)
+        self == other
+            && self.selectors.iter().all(|it| matches!(it, Selector::Fixed(_) | Selector::By(_)))
+    }
+
+    /// Whether they are in one variable, and may have a part in common.
+    pub(super) fn may_overlap(&self, other: &Self) -> bool {
+        let differ = |pair| matches!(pair, (&Selector::Fixed(a), &Selector::Fixed(b)) if a != b);
+        self.variable == other.variable && !self.selectors.iter().zip(&other.selectors).any(differ)
     }
 }
 

@@ -74,6 +74,6 @@ impl Murphi {
             (_, Hazard::Full) => format!("the multiset {text} is full"),
             (_, Hazard::NoReturn) => format!("the function {text} ends without a `return`"),
         };
-        (self.own_lines.contains(line).then(|| line + 1 - self.own_lines.start), message)
+        (self.own_line(*line), message)
     }
 }

@@ -32,7 +32,7 @@ use self::symbols::{Signature, Symbols};
 pub(crate) use self::tokens::starts;
 use self::types::{Field, TypeId, Types};
 pub use self::values::{Change, Value};
-use crate::error::{Fault, Warnings, shortened};
+use crate::error::{Fault, Line, Warnings, shortened};
 use crate::property::Kind;
 use crate::reader::Context;
 
@@ -77,6 +77,8 @@ pub struct Murphi {
     sites: Vec<SiteInfo>,
     /// The nodes of code that were made by copying.
     copied: usize,
+    /// The first line with an argument that CMurphi would see change.
+    copied_argument: Option<u32>,
     /// Those of the user's file, among the lines of all parts.
     own_lines: Range<u32>,
 }
@@ -152,11 +154,21 @@ impl Murphi {
             probes,
             sites,
             copied: 0,
+            copied_argument: None,
             own_lines,
         }
     }
 
+    /// Of a line of all parts together, if it is in the user's file.
+    fn own_line(&self, line: u32) -> Option<u32> {
+        self.own_lines.contains(&line).then(|| line + 1 - self.own_lines.start)
+    }
+
     fn warn(&self, warnings: &mut Warnings) {
+        if let Some(line) = self.copied_argument.and_then(|it| self.own_line(it)) {
+            let text = "a call may change a variable that it gets without `var`; it keeps the old value, as in Rumur, where CMurphi would see the new one";
+            warnings.add(Line(line.into()), text);
+        }
         if self.start_count() == 0 {
             warnings.add(None, "the model has no start state, and so no state at all");
         }

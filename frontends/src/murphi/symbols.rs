@@ -52,8 +52,7 @@ pub(super) struct Signature {
 pub(super) enum Symbol {
     Type(TypeId),
     Value(Meaning),
-    /// What picks an element of the multiset with this path.
-    Slot(Meaning, Path),
+
     /// By its number.
     Function(usize),
 }

@@ -85,7 +85,8 @@ pub(super) fn read(text: &str) -> Result<Tokens<'_>, Mistake> {
 /// What stands between the quotes, with `\"` and `\\` as one character.
 pub(super) fn unquoted(token: &str) -> String {
     let mut characters = token.chars();
-    (characters.next(), characters.next_back());
+    characters.next();
+    characters.next_back();
     let mut characters = characters.peekable();
     let next = || {
         let character = characters.next()?;

@@ -6,6 +6,8 @@
 use ahash::AHashMap;
 use stampede_engine::guarded::{MOST_BITS, Members, Shape, Sort, Sorts};
 
+use super::accesses::Path;
+
 /// Of a bound of a range, so that every code fits a field.
 pub(super) const LARGEST_BOUND: i64 = (1 << 61) - 2;
 /// The types that one type is made of, each as often as it is used.
@@ -44,8 +46,8 @@ pub(super) enum Kind {
         slots: u32,
         element: TypeId,
     },
-    /// Of what picks an element of a multiset with so many slots.
-    Slot(u32),
+    /// Of what picks an element of a multiset with so many slots, and this path.
+    Slot(u32, Path),
 }
 
 #[derive(Clone, Debug)]
@@ -97,7 +99,7 @@ impl Types {
             Kind::Enum(names) => names.len() as i64,
             Kind::Scalarset(size, _) => *size,
             Kind::Union(members) => members.last().map_or(0, |it| it.1 + self.values(it.0)),
-            Kind::Slot(slots) => (*slots).into(),
+            Kind::Slot(slots, _) => (*slots).into(),
             _ => 0,
         };
         let (bits, inner) = match kind {
@@ -271,7 +273,7 @@ impl Types {
             (Kind::Record(..), _) => "a record".into(),
             (Kind::Array { .. }, _) => "an array".into(),
             (Kind::Multiset { .. }, _) => "a multiset".into(),
-            (Kind::Slot(_), _) => "the index of a multiset".into(),
+            (Kind::Slot(..), _) => "the index of a multiset".into(),
         }
     }
 }

@@ -68,6 +68,10 @@ fn a_model_past_a_limit_is_refused() {
         "ruleset i: 0..9999999 do startstate end end".into(),
         "ruleset i: 0..9999 do liveness true end".into(),
         format!(
+            "ruleset {} do end",
+            String::from_iter((0..300).map(|at| format!("a{at}: 0..0; ")))
+        ),
+        format!(
             "type P: scalarset(2); Q: scalarset(2); U: union {{P, Q}}; var p: P; invariant {}true{}",
             "forall u: U do ".repeat(30),
             " end".repeat(30)

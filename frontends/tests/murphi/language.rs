@@ -26,7 +26,8 @@ fn fault(declarations: &str, statements: &str) -> Option<String> {
 
 #[test]
 fn statements_do_what_the_manuals_say() {
-    let numbers = "var a, b: -100 .. 100; n: 0 .. 9;";
+    let numbers =
+        "var a, b: -100 .. 100; n: 0 .. 9; const NONE: 0; IS_SAFE: NONE != 0 & 4 / NONE = 1;";
     let union = "type P: scalarset(2); E: enum {X, Y}; F: enum {Z}; U: union {E, P}; W: union {F, P, E}; var u: U; w: W; e: E; n: 0..9;";
     let bag = "type R: record x: 0..3; y: boolean end; var m: multiset [3] of R; r: R;";
     let rows = [
@@ -125,6 +126,15 @@ fn statements_do_what_the_manuals_say() {
             "var cover, choose, union: boolean;",
             "cover := true; choose := cover; union := choose; ASSERT union; Put union; put \"text\"",
         ),
+        (
+            union,
+            "assert u = w & u != X & !ismember(u, P); for p: P do assert p != u & w != p end; switch u case X: error \"X\" end",
+        ),
+        (numbers, "a := 0; for i: 0..1 : a := a + 1 end; assert a = 2 & !IS_SAFE"),
+        (
+            "type R: record a: 0..3 end; var r: R; function g(): boolean; begin r.a := 2; return true end; function f(x: R; b: boolean): 0..3; begin return x.a end;",
+            "r.a := 1; assert f(r, g()) = 1",
+        ),
     ];
     for (declarations, statements) in rows {
         assert_eq!(fault(declarations, statements), None, "{statements}");
@@ -137,6 +147,7 @@ fn each_fault_is_a_violation_that_says_what_has_gone_wrong() {
     let rows = [
         (numbers, "a := 4; x[a] := true", "x[a]: the index 4 is outside 1..3"),
         (numbers, "a := 9; a := a + 1", "a: 10 is outside 0..9"),
+        (numbers, "a := 0; put x[a]", "x[a]: the index 0 is outside 1..3"),
         (numbers, "a := b", "b is read, but is undefined"),
         (numbers, "b := 0; a := 1 / b", "1 / b divides by zero"),
         (
@@ -192,7 +203,10 @@ fn each_fault_is_a_violation_that_says_what_has_gone_wrong() {
 fn models_have_their_states_and_verdicts() {
     let counter = "var x: 0..3; startstate x := 0 end;";
     let ring = format!("{counter} rule x := (x + 1) % 4 end;");
-    let rows: [(String, u64, &[&str]); 15] = [
+    let rows: [(String, u64, &[&str]); 18] = [
+        (format!("{counter} rule 10 \"a\" x < 2 ==> x := x + 1 end; rule 20 x := 0 end; rule x := 3 end; rule 200 error \"late\" end"), 3, &[]),
+        (format!("{ring} function f(): boolean; begin cover x = 1; cover x = 7; return true end; invariant f()"), 4, &["cover 2"]),
+        (format!("{ring} startstate cover true; x := 2 end"), 4, &[]),
         (format!("{counter} rule x := x end"), 1, &["never deadlock"]),
         (format!("{counter} rule x := x + 1 end"), 4, &["assertions"]),
         (format!("{counter} rule assume x < 2; x := x + 1 end"), 3, &["never deadlock"]),

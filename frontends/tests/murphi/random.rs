@@ -255,7 +255,7 @@ impl Writer {
                 .map(|it| format!("(!isundefined({}))", it.0)),
             9 => self.call(&|it| *it == Some(Type::Boolean), depth - 1),
             10 if self.flavour.is_cmurphi => {
-                Some(format!("ismember({}, Node)", self.value(&PLACE, depth - 1)))
+                self.part(&|it| *it == PLACE, false, depth).map(|it| format!("ismember({}, Node)", it.0))
             }
             _ => Some(self.scoped(|this| {
                 format!(
@@ -350,7 +350,7 @@ impl Writer {
                     ),
                 }
             }
-            0..24 => {
+            5..24 => {
                 let (name, ty) = self.part(&|_| true, true, 2)?;
                 format!("{name} := {}", self.operand(&ty, 2)?)
             }

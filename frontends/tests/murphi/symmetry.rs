@@ -204,3 +204,19 @@ fn a_scalarset_whose_members_are_told_apart_is_not_renamed() {
         ["N"]
     );
 }
+
+#[test]
+fn what_depends_on_the_slots_of_a_multiset_is_not_renamed() {
+    let start = "type N: scalarset(2); var a, b: multiset [2] of N; x, y: N; done: boolean;
+        ruleset n: N do startstate done := false; y := n; multisetadd(n, b); for i: N do multisetadd(i, a) end end end;";
+    for rest in [
+        "choose i: a; j: b do rule i = j & a[i] = b[j] ==> done := true end end; invariant !done",
+        "choose j: b do rule !done ==> multisetremove(j, b); for n: N do multisetadd(n, b) end; x := b[j]; done := true end end;
+         invariant done -> x != y",
+    ] {
+        for rest in [rest.to_owned(), rest.replace("x != y", "x = y").replace("a[i] = b", "a[i] != b")] {
+            let rulings = check(&read(&format!("{start} {rest}")), &search(), Backend::Compiler).0;
+            assert!(violated(&rulings).contains(&"invariant 1"), "{rest}");
+        }
+    }
+}

@@ -97,7 +97,8 @@ impl<'a> Board<'a> {
     /// For a checkpoint: two flags, one for each probe, and then five parts for each claim.
     pub(super) fn to_words(&self) -> Vec<u64> {
         let machine = &self.judge.machine;
-        let flags = [&machine.has_faulted, &machine.is_cut].into_iter().chain(&self.judge.failed);
+        let flags =
+            [&machine.has_faulted, &machine.is_uneven].into_iter().chain(&self.judge.failed);
         let mut words = Vec::from_iter(flags.map(|it| u64::from(it.load(Relaxed))));
         for entry in &self.entries {
             let found = entry.sighting.get();
@@ -116,7 +117,8 @@ impl<'a> Board<'a> {
     /// `None` if the words are not of such a board.
     pub(super) fn restore(&self, words: &[u64]) -> Option<()> {
         let (machine, mut words) = (&self.judge.machine, words);
-        for flag in [&machine.has_faulted, &machine.is_cut].into_iter().chain(&self.judge.failed) {
+        for flag in [&machine.has_faulted, &machine.is_uneven].into_iter().chain(&self.judge.failed)
+        {
             flag.fetch_or(*words.split_off_first()? != 0, Relaxed);
         }
         for entry in &self.entries {
@@ -160,7 +162,10 @@ impl Visitor for Lookout<'_> {
             (self.bench.get_or_insert_with(|| machine.bench()), machine.program.state_words());
         for (index, entry) in board.entries.iter().enumerate().filter(|it| it.1.is_open()) {
             match entry.claim {
-                Claim::NoDeadlock | Claim::Passed(_) => continue,
+                Claim::NoDeadlock => continue,
+                Claim::Passed(_) if machine.program.marking_conditions().next().is_none() => {
+                    continue;
+                }
                 Claim::NoFault(conditions) if conditions.is_empty() => continue,
                 _ => {}
             }

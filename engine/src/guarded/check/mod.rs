@@ -13,6 +13,7 @@ use super::view::View;
 use super::{Claim, Course, Fault, Inquiry, Renaming, Run, Sorts, Stepper};
 use crate::error::Halt;
 use crate::estimate::Estimate;
+use crate::keeping::Keeping;
 use crate::search::Watch;
 use crate::{Exploration, Search, SearchError, Stop, Technique, Verdict};
 
@@ -98,6 +99,11 @@ impl Remarks {
 }
 
 impl Search {
+    /// For a second search, which the checkpoints of the first are not about.
+    fn without_checkpoints(&self) -> Self {
+        self.clone().keeping(Keeping { checkpoint: None, resume: None, ..self.keeping.clone() })
+    }
+
     /// Counts the states, or with [reductions](Search::reductions) their classes under symmetry.
     #[doc(hidden)]
     pub fn explore_guarded(
@@ -106,18 +112,14 @@ impl Search {
     ) -> Result<(Exploration, Remarks), SearchError> {
         let watch = &Watch::start(self);
         let renaming = if self.reductions { inquiry.renaming() } else { Renaming::default() };
-        let view = View::new(inquiry, &renaming, Some(watch));
-        let board = Board::new(&view.judge, [].into_iter());
-        let mut sweep = Sweep::new(&view, &board, &renaming);
-        let stopped = match sweep.run(watch) {
-            Ok(is_complete) => (!is_complete).then_some(Stop::Unbounded),
-            Err(Halt::Stopped(stop)) => Some(stop),
-            Err(Halt::Failed(error)) => return Err(error),
-        };
-        Ok((
-            Exploration::new(watch, sweep.ground.as_ref(), stopped),
-            Remarks::of(&view, renaming, &sweep),
-        ))
+        match explore(inquiry, renaming, watch)? {
+            Some(found) => Ok(found),
+            None => {
+                let options = watch.options.without_checkpoints();
+                Ok(explore(inquiry, Renaming::default(), &watch.under(&options))?
+                    .expect("it has no symmetry"))
+            }
+        }
     }
 
     /// Gives each claim its own ruling. `report` gets what is known after each search.
@@ -141,6 +143,28 @@ impl Search {
     }
 }
 
+/// `None` if the states of some class turn out to differ in their steps.
+fn explore(
+    inquiry: &Inquiry,
+    renaming: Renaming,
+    watch: &Watch<'_>,
+) -> Result<Option<(Exploration, Remarks)>, SearchError> {
+    let view = View::new(inquiry, &renaming, Some(watch));
+    let board = Board::new(&view.judge, [].into_iter());
+    let mut sweep = Sweep::new(&view, &board, &renaming);
+    let stopped = match sweep.run(watch) {
+        Ok(_) if view.machine().is_uneven.load(Relaxed) => return Ok(None),
+        Ok(false) if renaming.is_used() => return Ok(None),
+        Ok(is_complete) => (!is_complete).then_some(Stop::Unbounded),
+        Err(Halt::Stopped(stop)) => Some(stop),
+        Err(Halt::Failed(error)) => return Err(error),
+    };
+    Ok(Some((
+        Exploration::new(watch, sweep.ground.as_ref(), stopped),
+        Remarks::of(&view, renaming, &sweep),
+    )))
+}
+
 impl Inquiry {
     /// The symmetry that the rules alone allow.
     pub fn renaming(&self) -> Renaming {
@@ -153,7 +177,7 @@ impl Inquiry {
         claims: impl Iterator<Item = &'c Claim>,
         is_exact: bool,
     ) -> Renaming {
-        let conditions = claims.map(|it| it.conditions(&self.probes)).collect::<Option<Vec<_>>>();
+        let conditions = claims.map(|it| it.conditions(self)).collect::<Option<Vec<_>>>();
         let Some(conditions) = conditions.map(|it| it.concat()) else { return Renaming::default() };
         let renaming = Renaming::of(&self.program, &conditions, Sorts::NONE);
         if !is_exact {
@@ -234,12 +258,8 @@ impl Checker<'_> {
         if self.stepper.decides(Some(claim), &run, &course).is_ok() {
             let last = course.states.last().filter(|_| course.fault.is_none());
             let last_fault = last.and_then(|it| self.stepper.fault_in(claim, it));
-            let is_limit =
-                last_fault.is_some_and(Fault::is_limit) && !matches!(claim, Claim::NoFault(_));
-            if !is_limit {
-                self.rule(index, verdict, technique);
-                self.rulings[index].proof = Some(Proof { run, course, last_fault, is_shortest });
-            }
+            self.rule(index, verdict, technique);
+            self.rulings[index].proof = Some(Proof { run, course, last_fault, is_shortest });
         }
     }
 

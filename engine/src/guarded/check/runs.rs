@@ -57,7 +57,7 @@ impl Checker<'_> {
         for (&index, answer) in indexes.iter().zip(check.answers()) {
             self.rulings[index].obstacle = view.is_cut().then_some(CUT).or(answer.obstacle());
         }
-        let is_stopped = !view.is_cut() && !(inquiry.ends_at_violation && self.is_any_violated());
+        let is_stopped = !(view.is_cut() || inquiry.ends_at_violation && self.is_any_violated());
         self.whole.stopped = self.whole.stopped.or(check.stopped().filter(|_| is_stopped));
         Ok(view.machine().has_faulted.load(Relaxed))
     }
@@ -102,9 +102,8 @@ impl Checker<'_> {
         let goals = |&index: &usize| all[index].probes().map(|it| PlaceId(it as u32)).collect();
         let found = temporal::dead_ends(&view, &Vec::from_iter(indexes.iter().map(goals)), watch);
         let has_faulted = view.machine().has_faulted.load(Relaxed);
-        // With a fault, the states of one class need not have the same steps.
-        let is_uneven = renaming.is_used()
-            && (has_faulted || view.judge.failed.iter().any(|it| it.load(Relaxed)));
+
+        let is_uneven = view.machine().is_uneven.load(Relaxed);
         match found {
             Err(Halt::Failed(error)) => return Err(error),
             _ if view.is_cut() => {

@@ -1,5 +1,7 @@
 //! Decides the claims about single states: with symmetry, and then without it those whose finding was no run.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::board::{Board, Sighting};
 use super::sweep::Sweep;
 use super::{Checker, Remarks};
@@ -57,8 +59,7 @@ impl Checker<'_> {
         let is_doubted = self.sweep(&asked, renaming, watch)?;
         if is_doubted {
             asked.retain(|&it| self.rulings[it].technique.is_none());
-            let mut options = watch.options.clone();
-            (options.keeping.checkpoint, options.keeping.resume) = (None, None);
+            let options = watch.options.without_checkpoints();
             // The doubt may be about a fault that nobody has asked for.
             if asked.is_empty() {
                 asked.push(self.claims.len() - 1);
@@ -74,17 +75,14 @@ impl Checker<'_> {
         for &index in indexes {
             let start = match self.claims[index] {
                 Claim::NoFault(_) => starts.iter().find(|it| it.outcome.is_err()),
-                Claim::Passed(_) => starts.iter().find(|it| it.outcome.is_ok()),
+                Claim::Passed(mark) if self.stepper.starts_pass(mark) => {
+                    self.rule(index, Verdict::Holds, Technique::InitialMarking);
+                    None
+                }
                 _ => None,
             };
             if let Some(run) = start.map(|it| Run { start: it.step, ..Run::default() }) {
-                self.rule_by(
-                    index,
-                    run,
-                    verdict_if(true, &self.claims[index]),
-                    Technique::InitialMarking,
-                    true,
-                );
+                self.rule_by(index, run, Verdict::Violated, Technique::InitialMarking, true);
             }
         }
     }
@@ -124,7 +122,8 @@ impl Checker<'_> {
         let technique = if is_cached { Technique::CachedSearch } else { Technique::FullSearch };
         let mut is_doubted = false;
         for (&index, entry) in indexes.iter().zip(&board.entries) {
-            self.rulings[index].value = entry.greatest();
+            let is_uneven = view.machine().is_uneven.load(Relaxed);
+            self.rulings[index].value = entry.greatest().filter(|_| !is_uneven);
             match entry.sighting.get() {
                 Some(Sighting { path: None, .. }) => self.whole.stopped = Some(Stop::Memory),
                 Some(sighting) => {
@@ -146,6 +145,7 @@ impl Checker<'_> {
                     }
                 }
                 None if !is_complete => {}
+                None if is_uneven && matches!(entry.claim, Claim::Bound(_)) => is_doubted = true,
                 None if matches!(entry.claim, Claim::Bound(_)) => match entry.greatest() {
                     Some(_) => self.rule(index, Verdict::Holds, technique),
                     None => self.rulings[index].obstacle = Some(NO_VALUE),
@@ -156,6 +156,10 @@ impl Checker<'_> {
         self.note_probes(&indexes, &view);
         self.whole.remarks = Some(Remarks::of(&view, renaming, &sweep));
         self.publish();
-        Ok(is_doubted && watch.check().is_ok())
+        if let (true, Err(stop)) = (is_doubted, watch.check()) {
+            self.whole.stopped = Some(stop);
+            return Ok(false);
+        }
+        Ok(is_doubted)
     }
 }

@@ -222,7 +222,7 @@ impl Emitter<'_> {
         &mut self,
         places: [Address; N],
         bits: u32,
-        deal: &dyn Fn(&mut Self, [Address; N], u32) -> Reached<()>,
+        deal: &impl Fn(&mut Self, [Address; N], u32) -> Reached<()>,
     ) -> Reached<()> {
         let looped = if bits / PIECE > MOST_UNROLLED { bits / PIECE } else { 0 };
         self.count_up(i64::from(looped).into(), None, &mut |this, turn, _| {

@@ -3,7 +3,7 @@
 use cranelift_codegen::ir::InstBuilder;
 
 use super::access::Address;
-use super::emitter::{ABANDONED, DONE, Emitter, Label, Reached, Slot};
+use super::emitter::{ABANDONED, DONE, Emitter, Label, Reached, Slot, Turn};
 use super::number::{Number, comparison};
 use crate::guarded::memory::{DEPTH, IS_MARKED, IS_ORDERED, MARKS, TURNS};
 use crate::guarded::program::MOST_CALLS_DEEP;
@@ -16,7 +16,7 @@ enum Use {
     Effect,
 }
 
-impl Emitter<'_> {
+impl<'a> Emitter<'a> {
     pub(super) fn number(&mut self, expr: &Expr) -> Reached<Number> {
         self.evaluate(expr, Use::Value).map(|it| it.unwrap_or(0.into()))
     }
@@ -213,7 +213,7 @@ impl Emitter<'_> {
         &mut self,
         own: &Loop,
         total: Option<Number>,
-        turn: &mut dyn FnMut(&mut Self, Number, Option<Number>) -> Reached<Option<Number>>,
+        turn: Turn<'_, 'a>,
     ) -> Reached<Option<Number>> {
         let count = self.number(&own.count)?;
         let order = match own.order {

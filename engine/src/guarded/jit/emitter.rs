@@ -60,7 +60,7 @@ pub(super) struct Emitter<'a> {
 }
 
 /// Makes one turn of a loop from its number and the total so far, and returns the next total.
-type Turn<'t, 'a> =
+pub(super) type Turn<'t, 'a> =
     &'t mut dyn FnMut(&mut Emitter<'a>, Number, Option<Number>) -> Reached<Option<Number>>;
 
 impl<'a> Emitter<'a> {

@@ -56,8 +56,8 @@ struct Compiled {
 fn host() -> Option<OwnedTargetIsa> {
     let mut flags = settings::builder();
     let verifies = if cfg!(debug_assertions) { "true" } else { "false" };
-    let opt = std::env::var("OPT").unwrap_or("speed".into());
-    let chosen = [("opt_level", &*opt), ("enable_verifier", verifies), ("unwind_info", "false")];
+
+    let chosen = [("opt_level", "speed"), ("enable_verifier", verifies), ("unwind_info", "false")];
     chosen.into_iter().try_for_each(|(name, value)| flags.set(name, value)).ok()?;
     let isa = cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()?;
     Some(isa).filter(|_| cfg!(all(target_endian = "little", target_pointer_width = "64")))

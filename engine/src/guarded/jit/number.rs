@@ -110,10 +110,10 @@ impl Emitter<'_> {
             _ if is_equation && (left.most < right.least || right.most < left.least) => {
                 return Truth::Known(operator == Operator::Unequal);
             }
-            Some([least, most]) if least == most => {
-                if !is_equation || (left.base, right.base) == (None, None) {
-                    return Truth::Known(least == 1);
-                }
+            Some([least, most])
+                if least == most && !(is_equation && left.base.or(right.base).is_some()) =>
+            {
+                return Truth::Known(least == 1);
             }
             _ => {}
         }

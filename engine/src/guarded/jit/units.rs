@@ -9,7 +9,7 @@ use super::emitter::{DONE, Emitter, Reached, Slot};
 use super::number::Number;
 use crate::guarded::memory::{CURSOR, DEPTH, LAST_CURSOR, TURNS, VALUE};
 use crate::guarded::program::{Function, Level, Routine, Rule};
-use crate::guarded::{Operator, Parameter};
+use crate::guarded::{Expr, Operator, Parameter};
 
 /// The program's functions come first, under their own numbers. All take the memory and return a status.
 pub(super) enum Unit<'a> {
@@ -152,12 +152,7 @@ impl Emitter<'_> {
         self.join(disabled, arrives)
     }
 
-    fn guard(
-        &mut self,
-        rule: &Rule,
-        code: &crate::guarded::Expr,
-        is_condition: bool,
-    ) -> Reached<()> {
+    fn guard(&mut self, rule: &Rule, code: &Expr, is_condition: bool) -> Reached<()> {
         self.reset_limits(&rule.routine);
         if is_condition { self.require(code, true, self.abandon) } else { self.run(code) }
     }

@@ -53,7 +53,9 @@ pub(super) struct Facts {
 impl Facts {
     pub(super) fn read(&mut self, cells: &Cells, state: &[u64]) {
         let Self { found, facts, mentions, fact_of } = self;
-        (found.clear(), facts.clear(), mentions.clear());
+        found.clear();
+        facts.clear();
+        mentions.clear();
         fact_of.resize(cells.groups.len(), 0);
         let mut end = 0usize;
         for (at, (word, fixed)) in state.iter().zip(&cells.fixed).enumerate() {

@@ -109,7 +109,7 @@ impl<'a> Parser<'a> {
 
     /// After the name. A procedure gives a statement in place of an operand.
     pub(super) fn call(&mut self, name: Token<'a>, number: usize) -> Parsed<Result<Operand, Expr>> {
-        let mut operands = Vec::new();
+        let (mut operands, before) = (Vec::new(), self.progress());
         self.tokens.expect("(")?;
         while !self.tokens.peek().is(")")
             && (operands.is_empty() || self.tokens.accept(","))
@@ -125,12 +125,12 @@ impl<'a> Parser<'a> {
                 extent.mistake(format!("the number of arguments is {given}, but must be {wanted}"))
             );
         }
+        let noted = self.routine.accesses.len();
         self.note_call(number, &signature, &operands);
+        self.warn_of_copies(&signature, &operands, noted);
         let (mut setup, mut arguments) = (Vec::new(), Vec::new());
-        let may_write = signature
-            .accesses
-            .as_ref()
-            .is_none_or(|all| all.iter().any(|it| it.touch != Touch::Read));
+        // By the function, or by a later argument.
+        let may_write = self.has_effects_since(before);
         let is_plain =
             signature.parameters.iter().all(|it| it.1 || self.model.types.is_simple(it.0));
         for (operand, &(ty, is_var)) in operands.into_iter().zip(&signature.parameters) {
@@ -179,6 +179,31 @@ impl<'a> Parser<'a> {
                 Ok(Operand { form: Form::Code(call), ty, selector: Selector::Unknown, extent })
             }
         })
+    }
+
+    /// CMurphi passes a variable by reference even without `var`. That shows if the call, whose accesses
+    /// are those from `noted` on, changes it.
+    fn warn_of_copies(&mut self, signature: &Signature, operands: &[Operand], noted: usize) {
+        let writes = || {
+            self.routine.accesses[noted..]
+                .iter()
+                .filter(|it| it.touch != Touch::Read && it.touch != Touch::Insert)
+        };
+        let is_changed =
+            |&(operand, &(ty, is_var)): &(&Operand, &(TypeId, bool))| match &operand.form {
+                Form::Stored(it) if !is_var && ty == operand.ty => {
+                    writes().any(|write| write.path.may_overlap(&it.path))
+                }
+                _ => false,
+            };
+        if let Some((operand, _)) = operands
+            .iter()
+            .zip(&signature.parameters)
+            .find(is_changed)
+            .filter(|_| self.copies_undefined())
+        {
+            self.model.copied_argument.get_or_insert(operand.extent.line);
+        }
     }
 
     /// Notes the accesses of the function, as they are with these arguments.

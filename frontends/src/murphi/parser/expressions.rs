@@ -50,7 +50,7 @@ impl Parser<'_> {
         self.number_of(operand).map(|_| value)
     }
 
-    fn literal(&self, token: Token<'_>) -> Parsed<i64> {
+    pub(super) fn literal(&self, token: Token<'_>) -> Parsed<i64> {
         let (digits, radix) = match token.text.as_bytes() {
             [b'0', b'x' | b'X', ..] => (&token.text[2..], 16),
             [b'0', _, ..] if self.model.dialect == Dialect::Rumur => (token.text, 8),
@@ -107,12 +107,9 @@ impl Parser<'_> {
         self.tokens.expect("(")?;
         let operand = self.expression()?;
         self.tokens.expect(",")?;
-        let (from, extent, to) = (operand.ty, operand.extent, self.type_expression()?);
+        let (to, mut setup) = (self.type_expression()?, Vec::new());
         self.tokens.expect(")")?;
-        let (value, mut setup) = (self.value(operand)?, Vec::new());
-        let value = self
-            .mapped(value, from, to)
-            .ok_or_else(|| extent.mistake("this can never be of that type"))?;
+        let value = self.comparable(operand, to, i64::MIN)?;
         let (value, least) = (self.held(value, &mut setup), self.model.types.least(to));
         let ends =
             [(Operator::AtLeast, least), (Operator::Less, least + self.model.types.values(to))];
@@ -137,9 +134,7 @@ impl Parser<'_> {
     pub(super) fn designator(&mut self) -> Parsed<Operand> {
         let name = self.tokens.name("a name")?;
         let mut operand = match self.model.symbols.get(name.text) {
-            Some(Symbol::Value(meaning) | Symbol::Slot(meaning, _)) => {
-                Operand::of(meaning.clone(), self.since(name))
-            }
+            Some(Symbol::Value(meaning)) => Operand::of(meaning.clone(), self.since(name)),
             Some(&Symbol::Function(number)) => {
                 let result = self.call(name, number)?;
                 result.map_err(|_| self.since(name).mistake("a procedure has no value"))?

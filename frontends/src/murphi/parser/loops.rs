@@ -97,7 +97,7 @@ impl<'a> Parser<'a> {
             let (before, exits) = (this.progress(), this.routine.exits);
             let body = match this.skip_semicolons() && this.tokens.peek().kind == Kind::Name {
                 true => this.repeated(fold, inner)?,
-                false => this.tokens.expect("do").and_then(|()| inner(this))?,
+                false => this.expect_do().and_then(|()| inner(this))?,
             };
             let has_sorts = this.model.types.sorts(quantifier.ty) != Default::default();
             let is_free = !has_sorts

@@ -67,6 +67,15 @@ enum Returns {
     Into(TypeId, Stored),
 }
 
+/// What may have become of the slots of multisets, by the code so far.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+enum Turnover {
+    #[default]
+    Kept,
+    Freed,
+    Refilled,
+}
+
 /// The rule, function or condition that is being read.
 #[derive(Clone, Default)]
 struct Routine {
@@ -75,6 +84,7 @@ struct Routine {
     breaks: Sorts,
     returns: Returns,
     accesses: Vec<Access>,
+    turnover: Turnover,
     /// The `return`s so far, and the statements or calls whose order matters whatever they access.
     exits: usize,
     observers: usize,
@@ -158,6 +168,11 @@ impl<'a> Parser<'a> {
         std::iter::from_fn(|| self.tokens.accept(";").then_some(())).count() > 0
     }
 
+    /// CMurphi takes a colon in its place.
+    fn expect_do(&mut self) -> Parsed<()> {
+        if self.tokens.accept(":") { Ok(()) } else { self.tokens.expect("do") }
+    }
+
     /// `end`, or the one with this word after it.
     fn expect_end(&mut self, word: &str) -> Parsed<()> {
         let own = format!("end{word}");
@@ -211,6 +226,17 @@ impl<'a> Parser<'a> {
     }
 
     fn note(&mut self, path: &Path, ty: TypeId, touch: Touch) {
+        let turnover = &mut self.routine.turnover;
+        match (touch, *turnover) {
+            (_, Turnover::Refilled) if path.selectors.contains(&Selector::Chosen) => {
+                self.routine.breaks = Sorts::ALL
+            }
+            (Touch::Write, Turnover::Kept) if self.model.types.has_multiset(ty) => {
+                *turnover = Turnover::Freed
+            }
+            (Touch::Insert, Turnover::Freed) => *turnover = Turnover::Refilled,
+            _ => {}
+        }
         if path.variable != Variable::Temporary {
             self.routine.accesses.push(Access { path: path.clone(), touch, ty });
         }

@@ -1,10 +1,10 @@
 //! Multisets. A slot is an element and then a bit that says whether it is there.
 
-use stampede_engine::guarded::{Expr, Fold, Loop, Order, Place, Register, Site};
+use stampede_engine::guarded::{Expr, Fold, Loop, Order, Place, Register, Site, Sorts};
 
-use super::{Operand, Parsed, Parser, after};
+use super::{Operand, Parsed, Parser, Turnover, after};
 use crate::cursor::Token;
-use crate::murphi::accesses::{Selector, Touch};
+use crate::murphi::accesses::{Selector, Touch, Variable};
 use crate::murphi::faults::Hazard;
 use crate::murphi::symbols::{Form, Meaning, Stored, Symbol};
 use crate::murphi::types::{Kind, TypeId};
@@ -89,36 +89,42 @@ impl<'a> Parser<'a> {
     pub(super) fn choice_of_slot(
         &mut self,
         is_changed: bool,
+        selector: Selector,
         setup: &mut Vec<Expr>,
     ) -> Parsed<Choice<'a>> {
         let name = self.tokens.name("a name")?;
         self.tokens.expect(":")?;
         let (multiset, register) = (self.fixed_multiset(is_changed, setup)?, self.register());
-        let ty = self.add_type(Kind::Slot(multiset.slots), self.since(name))?;
-        let meaning = Meaning {
-            form: Form::Value(Expr::Register(register)),
-            ty,
-            selector: Selector::Unknown,
-        };
+        let ty = self
+            .add_type(Kind::Slot(multiset.slots, multiset.stored.path.clone()), self.since(name))?;
+        let meaning = Meaning { form: Form::Value(Expr::Register(register)), ty, selector };
         self.note(&multiset.stored.path, multiset.ty, Touch::Read);
-        self.declare(name, Symbol::Slot(meaning, multiset.stored.path.clone()))?;
+        self.declare(name, Symbol::Value(meaning))?;
         Ok(Choice { name, register, multiset })
     }
 
     fn slot_named(&mut self, name: Token<'a>, multiset: &Multiset) -> Parsed<Slot> {
-        let Some(Symbol::Slot(Meaning { form: Form::Value(at), ty, .. }, path)) =
-            self.model.symbols.get(name.text)
-        else {
+        let found = match self.model.symbols.get(name.text) {
+            Some(Symbol::Value(Meaning { form: Form::Value(at), ty, selector })) => {
+                Some((at.clone(), &self.model.types[*ty], *selector))
+            }
+            _ => None,
+        };
+        let Some((at, Kind::Slot(slots, path), selector)) = found else {
             return Err(name.mistake("the index of a multiset is a name that `choose`, `multisetcount` or `multisetremovepred` gives"));
         };
-        if self.model.types.values(*ty) != i64::from(multiset.slots) {
+        if *slots != multiset.slots {
             return Err(name.mistake("this is the index of another multiset"));
         }
-        // In another multiset, what lies in this slot depends on the names of the members.
-        if !path.is_surely(&multiset.stored.path) {
-            self.routine.breaks |= stampede_engine::guarded::Sorts::ALL;
+        // In another multiset, or once it is filled again, what lies in this slot depends on the names of the members.
+        if !path.is_surely(&multiset.stored.path)
+            || (selector, self.routine.turnover) == (Selector::Chosen, Turnover::Refilled)
+        {
+            self.routine.breaks = Sorts::ALL;
         }
-        Ok(multiset.slot(at.clone(), Site::default()))
+        let mut slot = multiset.slot(at, Site::default());
+        slot.0.path.selectors.last_mut().into_iter().for_each(|it| *it = selector);
+        Ok(slot)
     }
 
     /// After the `[`. Also returns the type of the element.
@@ -132,7 +138,8 @@ impl<'a> Parser<'a> {
     fn selection(&mut self, is_changed: bool, setup: &mut Vec<Expr>) -> Parsed<(Choice<'a>, Expr)> {
         self.tokens.expect("(")?;
         self.scoped(|this| {
-            let (choice, before) = (this.choice_of_slot(is_changed, setup)?, this.progress());
+            let (choice, before) =
+                (this.choice_of_slot(is_changed, Selector::Unknown, setup)?, this.progress());
             if !this.tokens.accept(";") {
                 this.tokens.expect(",")?;
             }
@@ -190,7 +197,7 @@ impl<'a> Parser<'a> {
         let mut slot = Slot(self.bound(free.0, &mut setup));
         self.note(&multiset.stored.path, multiset.ty, Touch::Insert);
         // That the slot is written is a part of the insertion.
-        slot.0.path.variable = crate::murphi::accesses::Variable::Temporary;
+        slot.0.path.variable = Variable::Temporary;
         let presence = Expr::Store(Expr::Number(1).into(), slot.presence());
         setup.push(self.assign(slot.element(), multiset.element, element, extent)?);
         Ok(after(setup, presence))

@@ -1,6 +1,6 @@
 //! Turns operands into values of the types that are wanted, and stores them.
 
-use stampede_engine::guarded::{Expr, Operator, Place, Root, Site};
+use stampede_engine::guarded::{Expr, Operator, Place, Root, Site, Sorts};
 
 use super::{Extent, Operand, Parsed, Parser, after};
 use crate::cursor::Mistake;
@@ -115,8 +115,12 @@ impl Parser<'_> {
     /// types have no value in common.
     pub(super) fn mapped(&mut self, value: Expr, from: TypeId, to: TypeId) -> Option<Expr> {
         let types = &self.model.types;
-        let are_slots =
-            matches!((&types[from], &types[to]), (Kind::Slot(a), Kind::Slot(b)) if a == b);
+        let mut are_slots = false;
+        if let (Kind::Slot(slots, path), Kind::Slot(count, other)) = (&types[from], &types[to]) {
+            are_slots = slots == count;
+            // Which slot an element has depends on the names of the members.
+            self.routine.breaks |= if path.is_surely(other) { Sorts::NONE } else { Sorts::ALL };
+        }
         if types.is_number(from) && types.is_number(to) || are_slots || self.is_same(from, to) {
             return Some(value);
         }
@@ -211,6 +215,40 @@ impl Parser<'_> {
             _ => Err(self
                 .mismatch(&operand, &format!("{} like the other", self.model.types.describe(ty)))),
         }
+    }
+
+    /// CMurphi compares scalarsets and unions without asking whether they are defined.
+    pub(super) fn is_compared_undefined(&self, ty: TypeId) -> bool {
+        self.copies_undefined()
+            && matches!(self.model.types[ty], Kind::Scalarset(..) | Kind::Union(_))
+    }
+
+    /// A number that is equal just for equal values of the other type. `undefined` stands for that.
+    pub(super) fn comparable(
+        &mut self,
+        operand: Operand,
+        to: TypeId,
+        undefined: i64,
+    ) -> Parsed<Expr> {
+        let (from, mut setup) =
+            (Operand::value(Expr::NOTHING, operand.ty, operand.extent), Vec::new());
+        let own = if self.is_compared_undefined(from.ty) {
+            self.own_code(operand)
+        } else {
+            Err(self.value(operand)?)
+        };
+        let (code, value) = match own {
+            Ok(code) if (from.ty, undefined) == (to, -1) => return Ok(plus(code, -1)),
+            Ok(code) => {
+                let code = self.held(code, &mut setup);
+                (code.clone(), plus(code, -1))
+            }
+            Err(value) => (Expr::Number(1), value),
+        };
+        let value = self
+            .mapped(value, from.ty, to)
+            .ok_or_else(|| self.mismatch(&from, &self.model.types.describe(to)))?;
+        Ok(after(setup, code.choose(value, Expr::Number(undefined))))
     }
 
     pub(super) fn copies_undefined(&self) -> bool {

@@ -45,11 +45,13 @@ const LONGEST_CHAIN: usize = 8;
 
 /// Joins conditions by `and` or `or`, into one flat list.
 fn joined(is_and: bool, left: Expr, right: Expr) -> Expr {
-    let mut parts = match (left, right.constant()) {
-        (Expr::Number(a), Some(b)) => return Expr::Number(if is_and { a & b } else { a | b }),
-        (Expr::All(parts), _) if is_and => parts,
-        (Expr::Any(parts), _) if !is_and => parts,
-        (left, _) => vec![left],
+    let mut parts = match left {
+        Expr::Number(known) => {
+            return if (known != 0) == is_and { right } else { Expr::Number(known) };
+        }
+        Expr::All(parts) if is_and => parts,
+        Expr::Any(parts) if !is_and => parts,
+        left => vec![left],
     };
     parts.push(right);
     if is_and { Expr::All(parts) } else { Expr::Any(parts) }
@@ -168,13 +170,13 @@ impl Parser<'_> {
                 if operator == Operator::Equal { is_same } else { !is_same },
             ));
         }
-        let shown =
-            Operand { form: Form::Value(Expr::NOTHING), selector: Selector::Unknown, ..right };
-        let (a, b) = (self.value(left)?, self.value(right)?);
-        let b = self
-            .mapped(b, shown.ty, ty)
-            .ok_or_else(|| self.mismatch(&shown, &self.model.types.describe(ty)))?;
-        Ok(compared(operator, a, b))
+        // A value of another type may come to any small number.
+        let undefined = if ty == right.ty { -1 } else { i64::MIN };
+        Ok(compared(
+            operator,
+            self.comparable(left, ty, undefined)?,
+            self.comparable(right, ty, undefined)?,
+        ))
     }
 
     fn choice(

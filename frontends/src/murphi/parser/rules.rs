@@ -4,8 +4,9 @@ use stampede_engine::guarded::{
     Claim, Condition, Expr, Fold, Level, Loop, Order, Probe, Site, Sorts, TooLarge,
 };
 
-use super::{Extent, Parsed, Parser, after};
+use super::{DEEPEST, Extent, Parsed, Parser, after};
 use crate::cursor::{Kind, Token};
+use crate::murphi::accesses::Selector;
 use crate::murphi::steps::{Parameter, RuleInfo};
 use crate::murphi::types::TypeId;
 
@@ -13,6 +14,9 @@ use crate::murphi::types::TypeId;
 const MOST_GOALS: u64 = 4096;
 /// The nodes of code that are made by copying other code.
 const MOST_COPIED: usize = 1 << 22;
+
+/// That of a rule which states none, as in CMurphi.
+const USUAL_PRIORITY: i64 = 100;
 
 /// What the rules at hand stand in.
 #[derive(Default)]
@@ -71,9 +75,14 @@ impl<'a> Parser<'a> {
         match word {
             "alias" => around.levels.extend(self.aliases()?.into_iter().map(Level::Do)),
             _ => loop {
+                if around.parameters.len() == DEEPEST {
+                    return Err(self.tokens.peek().mistake(format!(
+                        "a rule has more than {DEEPEST} parameters, which is the limit"
+                    )));
+                }
                 if word == "choose" { self.choose(around) } else { self.ruleset(around) }?;
                 if !self.skip_semicolons() || self.tokens.peek().is("do") {
-                    break self.tokens.expect("do")?;
+                    break self.expect_do()?;
                 }
             },
         }
@@ -114,7 +123,7 @@ impl<'a> Parser<'a> {
 
     fn choose(&mut self, around: &mut Surroundings) -> Parsed<()> {
         let mut setup = Vec::new();
-        let choice = self.choice_of_slot(false, &mut setup)?;
+        let choice = self.choice_of_slot(false, Selector::Chosen, &mut setup)?;
         let (name, count) = (choice.name.text.to_owned(), choice.multiset.slots);
         around.levels.extend(setup.into_iter().map(Level::Do));
         around
@@ -134,6 +143,19 @@ impl<'a> Parser<'a> {
         Ok(around.levels.clone())
     }
 
+    /// A number that does not start the guard.
+    fn priority(&mut self) -> Parsed<i64> {
+        let (number, next) = (self.tokens.peek(), self.tokens.ahead(1));
+        let goes_on = next.kind == Kind::Symbol
+            && !next.text.starts_with(|it: char| it.is_alphabetic() || it == '(')
+            && !next.is("!");
+        if number.kind != Kind::Number || goes_on {
+            return Ok(USUAL_PRIORITY);
+        }
+        self.tokens.take();
+        self.literal(number)
+    }
+
     /// Each `==>` comes after the `rule` that it belongs to, and before its `begin`.
     fn has_guard(&self) -> bool {
         let rest = &self.tokens.all()[self.tokens.position..];
@@ -143,6 +165,7 @@ impl<'a> Parser<'a> {
     }
 
     fn rule(&mut self, word: &str, first: Token<'a>, around: &mut Surroundings) -> Parsed<()> {
+        let priority = if word == "rule" { self.priority()? } else { USUAL_PRIORITY };
         let (label, mut head) = (self.accept_text(), self.head(first, around)?);
         if word == "rule" && self.has_guard() {
             match self.condition()? {
@@ -157,7 +180,7 @@ impl<'a> Parser<'a> {
         let list = if word == "rule" { &mut model.rules } else { &mut model.starts };
         let name = list.unique_name(word, label);
         let steps = match word {
-            "rule" => model.program.add_rule(name.clone(), head, code),
+            "rule" => model.program.add_rule(name.clone(), priority, head, code),
             _ => model.program.add_start(head, code),
         };
         let steps = steps.map_err(|it| first.mistake(it.to_string()))?;

@@ -2,9 +2,9 @@
 
 use stampede_engine::guarded::{Claim, Expr, Fold, Loop, Operator, Order, Place, Site};
 
-use super::{Operand, Parsed, Parser, after};
+use super::{Operand, Parsed, Parser, Turnover, after};
 use crate::cursor::{Kind as TokenKind, Token};
-use crate::murphi::accesses::Touch;
+use crate::murphi::accesses::{Selector, Touch};
 use crate::murphi::faults::Hazard;
 use crate::murphi::symbols::{Form, Symbol};
 use crate::murphi::types::{Kind, TypeId};
@@ -46,7 +46,7 @@ impl<'a> Parser<'a> {
             "while" => {
                 let (condition, site) =
                     (self.condition()?, self.site(self.since(first), Hazard::Loop));
-                self.tokens.expect("do")?;
+                self.expect_do()?;
                 let body = self.statements()?;
                 self.expect_end("while").map(|()| Expr::While([condition, body].into(), site))
             }
@@ -81,7 +81,7 @@ impl<'a> Parser<'a> {
         let (first, start) = (self.tokens.peek(), self.tokens.position);
         if let Some(&Symbol::Function(number)) = self.model.symbols.get(first.text) {
             self.tokens.take();
-            return Ok(self.call(first, number)?.map_or_else(|it| it, Self::effects_of));
+            return Ok(self.call(first, number)?.map_or_else(|it| it, |it| self.effects_of(it)));
         }
         let target = self.designator()?;
         let (ty, extent, written) = (target.ty, target.extent, start..self.tokens.position);
@@ -103,10 +103,14 @@ impl<'a> Parser<'a> {
     }
 
     /// Its value is not read, so it may be undefined.
-    fn effects_of(operand: Operand) -> Expr {
+    fn effects_of(&mut self, operand: Operand) -> Expr {
         match operand.form {
             Form::Value(expr) | Form::Code(expr) => expr,
-            Form::Stored(stored) => Expr::Block(stored.setup),
+            Form::Stored(stored) => {
+                let mut setup = Vec::new();
+                self.bound(stored, &mut setup);
+                Expr::Block(setup)
+            }
         }
     }
 
@@ -115,7 +119,7 @@ impl<'a> Parser<'a> {
         if self.accept_text().is_some() {
             Ok(Expr::NOTHING)
         } else {
-            self.expression().map(Self::effects_of)
+            self.expression().map(|it| self.effects_of(it))
         }
     }
 
@@ -142,25 +146,38 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn otherwise(&mut self, cases: Vec<[Expr; 2]>, word: &str) -> Parsed<Expr> {
+    /// One of several. `worst` gathers what they do to slots, which the next does not start from.
+    fn branch(&mut self, worst: &mut Turnover) -> Parsed<Expr> {
+        let (before, statements) = (self.routine.turnover, self.statements());
+        *worst = std::mem::replace(&mut self.routine.turnover, before).max(*worst);
+        statements
+    }
+
+    fn otherwise(&mut self, cases: Vec<[Expr; 2]>, worst: Turnover, word: &str) -> Parsed<Expr> {
         let last = if self.tokens.accept("else") { self.statements()? } else { Expr::NOTHING };
+        self.routine.turnover = self.routine.turnover.max(worst);
         self.expect_end(word).map(|()| Expr::Cases(cases, last.into()))
     }
 
     fn if_statement(&mut self) -> Parsed<Expr> {
-        let mut cases = Vec::new();
-        while cases.is_empty() || self.tokens.accept("elsif") {
+        let (mut cases, mut worst) = Default::default();
+        while Vec::is_empty(&cases) || self.tokens.accept("elsif") {
             let condition = self.condition()?;
             self.tokens.expect("then")?;
-            cases.push([condition, self.statements()?]);
+            cases.push([condition, self.branch(&mut worst)?]);
         }
-        self.otherwise(cases, "if")
+        self.otherwise(cases, worst, "if")
     }
 
     fn switch(&mut self) -> Parsed<Expr> {
         let (subject, mut setup, mut cases) = (self.expression()?, Vec::new(), Vec::new());
-        let (ty, extent, value) = (subject.ty, subject.extent, self.value(subject)?);
-        let subject = Operand::value(self.held(value, &mut setup), ty, extent);
+        let (ty, extent, mut worst) = (subject.ty, subject.extent, Turnover::default());
+        let form = match self.is_compared_undefined(ty) {
+            true => self.own_code(subject).map_or_else(Form::Value, Form::Code),
+            false => Form::Value(self.value(subject)?),
+        };
+        let subject =
+            self.pinned(Operand { form, ty, selector: Selector::Unknown, extent }, &mut setup);
         while self.tokens.accept("case") {
             let mut tests = Vec::new();
             while !self.tokens.peek().is(":")
@@ -171,29 +188,21 @@ impl<'a> Parser<'a> {
                 tests.push(self.equation(Operator::Equal, subject.clone(), label)?);
             }
             self.tokens.expect(":")?;
-            cases.push([Expr::Any(tests), self.statements()?]);
+            cases.push([Expr::Any(tests), self.branch(&mut worst)?]);
         }
-        Ok(after(setup, self.otherwise(cases, "switch")?))
+        Ok(after(setup, self.otherwise(cases, worst, "switch")?))
     }
 
     /// Declares them, up to the `do`. Returns what fixes them.
     pub(super) fn aliases(&mut self) -> Parsed<Vec<Expr>> {
         let mut setup = Vec::new();
         while let Some(names) = self.names()? {
-            let slot = match self.model.symbols.get(self.tokens.peek().text) {
-                Some(Symbol::Slot(meaning, path)) => Some((meaning.ty, path.clone())),
-                _ => None,
-            };
             let operand = self.expression()?;
-            let meaning = self.pinned(operand, &mut setup).meaning();
-            let symbol = match slot.filter(|it| it.0 == meaning.ty) {
-                Some((_, path)) => Symbol::Slot(meaning, path),
-                None => Symbol::Value(meaning),
-            };
+            let symbol = Symbol::Value(self.pinned(operand, &mut setup).meaning());
             names.into_iter().try_for_each(|name| self.declare(name, symbol.clone()))?;
             self.skip_semicolons();
         }
-        self.tokens.expect("do").map(|()| setup)
+        self.expect_do().map(|()| setup)
     }
 
     fn reset(&mut self, is_cleared: bool) -> Parsed<Expr> {

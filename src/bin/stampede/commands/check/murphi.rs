@@ -18,6 +18,8 @@ const FAILING_PROBE: &str = "in some state a part of it reads an undefined value
 const UNASKED: &str =
     "this was not asked for, but was met on the way; a rule that fails leads to no state";
 
+const NO_STATE: &str = "it holds vacuously: the model has no state";
+
 /// One property, and what is known of it so far.
 pub(super) struct Row {
     pub(super) question: Question,
@@ -50,6 +52,9 @@ impl Found {
             asked.iter().zip(&found.rulings).chain(found.fault.iter().map(|it| (&unasked, it)));
         self.rows = Vec::from_iter(rows.map(|(question, ruling)| {
             let mut row = Row { question: question.clone(), ruling: ruling.clone() };
+            let is_empty =
+                ruling.verdict == Verdict::Holds && found.remarks.is_some_and(|it| it.states == 0);
+            row.question.warnings.extend(is_empty.then(|| NO_STATE.to_owned()));
             let is_own = model.claims().iter().any(|it| it.formula == question.formula);
             row.question
                 .warnings
