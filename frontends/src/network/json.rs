@@ -25,7 +25,7 @@ impl<'a> Json<'a> {
         }
     }
 
-    pub(super) fn line(self) -> Line {
+    fn line(self) -> Line {
         let offset = self.text.as_ptr().addr() - self.document.as_ptr().addr();
         Line(1 + self.document[..offset].matches('\n').count() as u64)
     }

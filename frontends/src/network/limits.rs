@@ -61,6 +61,15 @@ impl Limits {
         self.0[limit as usize] = value as u8;
         Ok(())
     }
+
+    /// With so many packets sent, and room for the copies that they bring.
+    pub(super) fn with_sends(mut self, sends: u8) -> Self {
+        self.0[Limit::Sends as usize] = sends;
+        for limit in [Limit::Packets, Limit::Copies] {
+            self.0[limit as usize] = self[limit].saturating_add(sends);
+        }
+        self
+    }
 }
 
 impl Index<Limit> for Limits {

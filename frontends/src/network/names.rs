@@ -5,6 +5,7 @@ use ahash::AHashSet;
 use super::json::Json;
 use super::limits::Limit;
 use crate::error::{Fault, quoted};
+use crate::murphi::KEYWORDS;
 
 /// Starts the names that only the generated text may use.
 pub(super) const PRIVATE: &str = "net_";
@@ -16,13 +17,15 @@ const LONGEST: usize = 64;
 const INTERFACE: &str = "SwitchId ClientId Port InPort Action Priority Packet PORTS ANY_PORT DROP \
     FLOOD add_rule delete_rule barrier forward flood drop send has_link port_to";
 
-/// Murphi reads these in any letter case.
-const KEYWORDS: &str = "alias array assert assume begin boolean by case choose clear const cover do \
-    else elsif end endalias endchoose endexists endfor endforall endfunction endif endprocedure \
-    endrecord endrule endruleset endstartstate endswitch endwhile enum error exists false for forall \
-    function if invariant ismember isundefined liveness multiset multisetadd multisetcount \
-    multisetremove multisetremovepred of procedure put record return rule ruleset scalarset \
-    startstate switch then to true type undefine undefined union var while";
+/// Keywords of one dialect only, in any letter case. To declare one would take it from the controller.
+const DIALECT_WORDS: &str = "assume choose cover endchoose ismember liveness multiset multisetadd \
+    multisetcount multisetremove multisetremovepred real undefined union";
+
+/// Whether the generated text declares it, or might.
+pub(super) fn is_reserved(name: &str) -> bool {
+    name.starts_with(PRIVATE)
+        || INTERFACE.split(' ').chain(Limit::ALL.map(Limit::name)).any(|it| it == name)
+}
 
 /// Checks a name that only has to differ from the keywords, such as a field's.
 pub(super) fn check_identifier(name: &str, at: Json<'_>) -> Result<(), Fault> {
@@ -30,7 +33,7 @@ pub(super) fn check_identifier(name: &str, at: Json<'_>) -> Result<(), Fault> {
         && name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_');
     let cause = if !is_identifier || name.len() > LONGEST {
         format!("a name is a letter, then letters, digits or _, in ASCII and {LONGEST} at most")
-    } else if KEYWORDS.split(' ').any(|word| word.eq_ignore_ascii_case(name)) {
+    } else if KEYWORDS.into_iter().chain(DIALECT_WORDS.split(' ')).any(|word| word.eq_ignore_ascii_case(name)) {
         "it is a keyword of Murphi".to_owned()
     } else {
         return Ok(());
@@ -46,9 +49,7 @@ impl Scope {
     pub(super) fn declare(&mut self, at: Json<'_>) -> Result<String, Fault> {
         let name = at.string("a name in quotes")?;
         check_identifier(&name, at)?;
-        let is_taken = [PRIVATE, HANDLER].iter().any(|start| name.starts_with(start))
-            || INTERFACE.split(' ').chain(Limit::ALL.map(Limit::name)).any(|it| it == name);
-        if is_taken {
+        if is_reserved(&name) || name.starts_with(HANDLER) {
             Err(at.fault(format!("the name {name:?} belongs to the controller's interface")))
         } else if !self.0.insert(name.clone()) {
             Err(at.fault(format!("the name {name:?} is used twice")))

@@ -2,12 +2,15 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Deserialize, Serialize};
+
 use super::controller::{Effect, Handler, Outline};
 use super::limits::Limit;
 use super::topology::{Node, Topology};
 
 /// A way to search fewer states of a network.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Reduction {
     /// A switch carries out a barrier in the step that sends it.
     Barriers,

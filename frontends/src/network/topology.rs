@@ -7,7 +7,7 @@ use super::json::Json;
 use super::limits::{Limit, Limits};
 use super::names::Scope;
 use super::packet::{Extent, Layout};
-use crate::error::{Fault, Warnings, quoted};
+use crate::error::{Fault, quoted};
 use crate::text::Text;
 
 const MOST_NODES: usize = 64;
@@ -46,11 +46,11 @@ pub(super) struct Topology {
 }
 
 impl Topology {
-    pub(super) fn open(path: &Path, warnings: &mut Warnings) -> Result<Self, Fault> {
-        Self::read(Json::parse(&Text::named(path)?.whole()?)?, warnings)
+    pub(super) fn open(path: &Path) -> Result<Self, Fault> {
+        Self::read(Json::parse(&Text::named(path)?.whole()?)?)
     }
 
-    fn read(root: Json<'_>, warnings: &mut Warnings) -> Result<Self, Fault> {
+    fn read(root: Json<'_>) -> Result<Self, Fault> {
         let keys = ["switches", "clients", "links", "packet", "limits", "comment"];
         let [switches, clients, links, packet, limits, _] = root.object("an object", keys)?;
         let (mut scope, mut names, mut ports) = (Scope::default(), Vec::new(), Vec::new());
@@ -81,7 +81,7 @@ impl Topology {
         for (client, at, sends) in traffic {
             if topology.ends_towards(client).next().is_none() {
                 let name = topology.name(client);
-                warnings.add(at.line(), format!("the client {name} has no link"));
+                return Err(at.fault(format!("the client {name} has no link")));
             }
             if let Some(sends) = sends {
                 topology.add_sources(client, sends, &mut sources)?;

@@ -47,7 +47,7 @@ end;
 ruleset node: net_Switch; slot: net_Slot do
   rule "net_miss"
     net_may_ask() & net_is_ready(node) & net_offers(node, slot)
-    & net_best(node, net_queue[node][slot]) < 0
+    & net_follows_request(node, net_queue[node][slot]) & net_best(node, net_queue[node][slot]) < 0
   ==>
   var code: net_Code;
   begin
@@ -75,6 +75,7 @@ end;
 ruleset node: net_Switch; row: net_Row do
   rule "net_add"
     net_is_ready(node) & net_table[node][row].adds > 0
+    & net_follows_command(node, net_table[node][row].flow)
     & !(net_ABSTRACTION & net_table[node][row].installed)
   ==>
   var before: 0..net_NOBODY * MAX_PACKETS;
@@ -95,6 +96,7 @@ ruleset node: net_Switch; row: net_Row do
 
   rule "net_delete"
     net_is_ready(node) & net_table[node][row].deletes > 0
+    & net_follows_command(node, net_table[node][row].flow)
     & !(net_ABSTRACTION & !net_table[node][row].installed)
   ==>
   begin
