@@ -115,6 +115,9 @@ impl Outline {
             let heading = PacketIn.heading(topology);
             return Err(Fault::of_file(format!("a controller needs `{heading}`")));
         }
+        if let Some(cause) = model.rules().find_map(|(name, _)| private_name(name)) {
+            return Err(Fault::of_file(format!("the rule {cause}")));
+        }
         if model.rules().len() > 0 {
             outline.insert(Handler::Rules, effects(model.uses_of_rules()));
         }
