@@ -147,6 +147,10 @@ impl Fault {
         Self { line: Some(line), ..self }
     }
 
+    pub(crate) fn into_cause(self) -> String {
+        self.cause
+    }
+
     pub(crate) fn in_file(self, file: &str) -> ReadError {
         ReadError { file: file.to_owned(), fault: self }
     }

@@ -20,6 +20,7 @@ mod greatspn;
 mod lola;
 pub mod murphi;
 mod net_file;
+pub mod network;
 mod pnml;
 pub mod process;
 pub mod property;

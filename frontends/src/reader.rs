@@ -9,6 +9,7 @@ use crate::counters::{Counters, Found, read_spec, read_tts};
 use crate::diagram::Diagram;
 use crate::error::{Fault, Line, Warnings, quoted};
 use crate::murphi::{self, Murphi};
+use crate::network::{self, Setting};
 use crate::process::Process;
 use crate::text::{self, Text};
 use crate::xml::Document;
@@ -26,6 +27,7 @@ pub struct Reader {
     constants: Vec<(String, i64)>,
     initial: Option<String>,
     murphi: murphi::Options,
+    network: Option<Setting>,
 }
 
 impl Reader {
@@ -61,6 +63,12 @@ impl Reader {
     #[doc(hidden)]
     pub fn murphi(self, murphi: murphi::Options) -> Self {
         Self { murphi, ..self }
+    }
+
+    /// The model is the controller of this network.
+    #[doc(hidden)]
+    pub fn network(self, setting: Setting) -> Self {
+        Self { network: Some(setting), format: self.format.or(Some(Format::Murphi)), ..self }
     }
 
     /// Reads a file. A `.spec` or `.tts` model is an error unless it is a net, with one initial
@@ -100,18 +108,12 @@ impl Reader {
         {
             return Err(Fault::of_file("--dialect and --loop-limit are only for Murphi"));
         }
+        if format != Format::Murphi && self.network.is_some() {
+            return Err(Fault::of_file("the controller of a network is written in Murphi"));
+        }
         let (mut program, mut process, mut murphi) = (None, None, None);
-        let mut context = Context {
-            warnings: Warnings::default(),
-            wanted_net: self.net.as_deref(),
-            nets: Vec::new(),
-            has_net: false,
-            constants: self
-                .constants
-                .iter()
-                .map(|(name, value)| (&**name, *value, false))
-                .collect(),
-        };
+        let mut context =
+            Context { wanted_net: self.net.as_deref(), ..Context::with_constants(&self.constants) };
         let mut diagram = if let Format::Pnml | Format::Tapaal | Format::GreatSpn = format {
             let mut document = Document::new(text);
             let diagram = match format {
@@ -145,7 +147,11 @@ impl Reader {
                     diagram
                 }),
                 Format::Murphi => {
-                    murphi::read(["", &whole, ""], self.murphi, &mut context).map(|found| {
+                    let found = match &self.network {
+                        Some(setting) => network::read(&whole, setting, self.murphi, &mut context),
+                        None => murphi::read(["", &whole, ""], self.murphi, &mut context),
+                    };
+                    found.map(|found| {
                         murphi = Some(Arc::new(found));
                         Diagram::default()
                     })
@@ -228,7 +234,17 @@ pub(crate) struct Context<'a> {
     constants: Vec<(&'a str, i64, bool)>,
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
+    pub(crate) fn with_constants(constants: &'a [(String, i64)]) -> Self {
+        Self {
+            warnings: Warnings::default(),
+            wanted_net: None,
+            nets: Vec::new(),
+            has_net: false,
+            constants: constants.iter().map(|(name, value)| (&**name, *value, false)).collect(),
+        }
+    }
+
     /// Whether this net of the file is the one to read. One without an id goes by its number.
     pub(crate) fn takes_net(&mut self, id: Option<&str>, line: Line) -> bool {
         let id = id.map_or_else(|| (self.nets.len() + 1).to_string(), str::to_owned);

@@ -16,6 +16,7 @@ mod symbols;
 mod tokens;
 pub mod trace;
 mod types;
+mod uses;
 mod values;
 
 use std::ops::Range;
@@ -29,10 +30,12 @@ pub use self::questions::{ASSERTIONS, NO_DEADLOCK, Question, Questions};
 pub use self::steps::Instance;
 use self::steps::{Namer, Rules};
 use self::symbols::{Signature, Symbols};
-pub(crate) use self::tokens::starts;
+pub(crate) use self::tokens::{KEYWORDS, starts, words};
 use self::types::{Field, TypeId, Types};
+pub(crate) use self::uses::Use;
 pub use self::values::{Change, Value};
 use crate::error::{Fault, Warnings, shortened};
+use crate::network::Network;
 use crate::property::Kind;
 use crate::reader::Context;
 
@@ -79,6 +82,7 @@ pub struct Murphi {
     copied: usize,
     /// Those of the user's file, among the lines of all parts.
     own_lines: Range<u32>,
+    network: Option<Network>,
 }
 
 /// Reads the user's `text`, between two parts that were generated.
@@ -153,7 +157,17 @@ impl Murphi {
             sites,
             copied: 0,
             own_lines,
+            network: None,
         }
+    }
+
+    pub(crate) fn of_network(self, network: Network) -> Self {
+        Self { network: Some(network), ..self }
+    }
+
+    /// What it was generated from, if it is the model of a network.
+    pub fn network(&self) -> Option<&Network> {
+        self.network.as_ref()
     }
 
     fn warn(&self, warnings: &mut Warnings) {

@@ -8,6 +8,7 @@ use super::parser::Parser;
 use super::{Murphi, tokens};
 use crate::ReadError;
 use crate::error::{Fault, Line};
+use crate::network;
 use crate::property::Kind;
 pub use crate::property::variables::Question;
 use crate::property::variables::{self, Atom, Variables};
@@ -58,7 +59,15 @@ impl Questions {
             Ok([only]) => Ok(only),
             Err(all) => Err(Line(1).fault(format!("expected one property, not {}", all.len()))),
         });
-        only.map(|it| self.all.push(it)).map_err(|fault| fault.in_file(name))
+        only.and_then(|it| self.push(it)).map_err(|fault| fault.in_file(name))
+    }
+
+    fn push(&mut self, question: Question) -> Result<(), Fault> {
+        if self.model.network.is_some() {
+            network::check_question(&question, &self.model.probes)?;
+        }
+        self.all.push(question);
+        Ok(())
     }
 
     /// Adds those in a file of text.
@@ -69,7 +78,8 @@ impl Questions {
                 .filter(|it| !it.is_empty())
                 .ok_or_else(|| Line(1).fault("the file holds no property"))
         };
-        read().map(|it| self.all.extend(it)).map_err(|fault| fault.in_file(&path.to_string_lossy()))
+        let added = read().and_then(|all| all.into_iter().try_for_each(|it| self.push(it)));
+        added.map_err(|fault| fault.in_file(&path.to_string_lossy()))
     }
 
     /// What the engine needs beside the claims.

@@ -5,6 +5,7 @@ use std::ops::Range;
 use ahash::AHashMap;
 
 use super::Murphi;
+use super::accesses::Access;
 use super::types::TypeId;
 use super::values::Value;
 use crate::error::{quoted, suggestion};
@@ -25,6 +26,8 @@ pub(super) struct RuleInfo {
     pub(super) name: String,
     pub(super) parameters: Vec<Parameter>,
     pub(super) steps: Range<u32>,
+    /// `None` if they are not known.
+    pub(super) accesses: Option<Vec<Access>>,
 }
 
 /// Gives each of a list a name of its own.

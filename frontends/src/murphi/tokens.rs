@@ -10,7 +10,7 @@ use crate::error::quoted;
 
 /// Those of both dialects. A word that only one has is a keyword unless the model declares it.
 #[rustfmt::skip]
-const KEYWORDS: [&str; 53] = [
+pub(crate) const KEYWORDS: [&str; 53] = [
     "alias", "array", "assert", "begin", "boolean", "by", "case", "clear", "const", "do", "else", "elsif", "end",
     "endalias", "endexists", "endfor", "endforall", "endfunction", "endif", "endprocedure", "endrecord", "endrule",
     "endruleset", "endstartstate", "endswitch", "endwhile", "enum", "error", "exists", "false", "for", "forall",
@@ -44,6 +44,12 @@ enum Lexeme {
 
 fn spans(text: &str) -> impl Iterator<Item = Range<usize>> {
     Lexeme::lexer(text).spanned().map(|it| it.1)
+}
+
+/// The names and keywords of a text, each with its place.
+pub(crate) fn words(text: &str) -> impl Iterator<Item = (Range<usize>, &str)> {
+    let words = Lexeme::lexer(text).spanned().filter(|it| it.0 == Ok(Lexeme::Word));
+    words.map(|(_, span)| (span.clone(), &text[span]))
 }
 
 /// Whether the text starts like Murphi.

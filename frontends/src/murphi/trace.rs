@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use crate::ReadError;
 use crate::error::Fault;
+use crate::network::Variant;
 use crate::trace::read_json;
 
 /// The value of `format` in such a file.
@@ -33,6 +34,8 @@ pub struct SavedRun {
     /// And with strong fairness.
     #[serde(default)]
     pub strong_fair: Vec<String>,
+    /// For a network, which of its models the run is of.
+    pub network: Option<Variant>,
 }
 
 /// Reads a file of any version so far.

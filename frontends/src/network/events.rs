@@ -130,7 +130,9 @@ impl Narrator<'_> {
             "net_answer" => Step::Answer(node, Packet(before.requests[node.0])),
             "net_add" => Step::Add(node, rule()),
             "net_delete" => Step::Delete(node, rule()),
-            "net_order" => Step::Order { switch: node, rule: rule(), adds_last: value("adds_last") > 0 },
+            "net_order" => {
+                Step::Order { switch: node, rule: rule(), adds_last: value("adds_last") > 0 }
+            }
             "net_barrier" => Step::Barrier(node),
             "net_receive" => Step::Receive(node, packet()),
             "net_settle" => Step::Settle,
@@ -152,7 +154,10 @@ impl Narrator<'_> {
         let rule = rule.map(|it| topology.rule_text(it.0)).unwrap_or_default();
         match step {
             Step::Send(source) => {
-                format!("{name} sends {packet} to {}", self.place(source.switch, Packet(source.code)))
+                format!(
+                    "{name} sends {packet} to {}",
+                    self.place(source.switch, Packet(source.code))
+                )
             }
             Step::Match(..) => format!("{name} matches {packet} from port {port} with {rule}"),
             Step::Miss(..) => {
@@ -230,7 +235,8 @@ impl Narrator<'_> {
                 ("delete", [old.deletes, new.deletes], [old.is_delete_due, new.is_delete_due]),
             ];
             for (verb, [queued, now_queued], [was_due, is_due]) in commands {
-                let (told, is_sealed) = (format!("{name} is told to {verb} {rule}"), is_due && !was_due);
+                let (told, is_sealed) =
+                    (format!("{name} is told to {verb} {rule}"), is_due && !was_due);
                 has_barrier |= is_sealed;
                 effects.extend((is_sealed && queued == 0).then(|| told.clone()));
                 unsealed.extend((now_queued > if is_sealed { 0 } else { queued }).then_some(told));
@@ -246,8 +252,9 @@ impl Narrator<'_> {
             queue.iter().position(|&it| it == code).map(|at| queue.remove(at)).is_some()
         };
         before.queues.resize(after.queues.len(), Vec::new());
-        if let Some(Step::Match(node, taken, _) | Step::Miss(node, taken) | Step::Receive(node, taken)) =
-            step.filter(|_| !self.plan.uses(Reduction::Abstraction))
+        if let Some(
+            Step::Match(node, taken, _) | Step::Miss(node, taken) | Step::Receive(node, taken),
+        ) = step.filter(|_| !self.plan.uses(Reduction::Abstraction))
         {
             remove(&mut before.queues[node.0], taken.0);
         }

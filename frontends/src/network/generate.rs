@@ -48,7 +48,8 @@ pub(super) fn interface(topology: &Topology, limits: Limits) -> String {
         Values::Named(names) => format!("    {name}: enum {{ {} }};\n", names.join(", ")),
         Values::Range(low, high) => format!("    {name}: {low}..{high};\n"),
     });
-    let path = each(&layout.path, |(name, _)| format!("    {name}: array [SwitchId] of boolean;\n"));
+    let path =
+        each(&layout.path, |(name, _)| format!("    {name}: array [SwitchId] of boolean;\n"));
     format!(
         "const\n{limits}  PORTS: {ports};
   ANY_PORT: 0;
@@ -102,7 +103,10 @@ impl Generator<'_> {
             ("net_ACTION_UNIT", layout.action.unit()),
             ("net_PRIORITY_UNIT", layout.priority.unit()),
             ("net_TOP_PRIORITY", TOP_PRIORITY),
-            ("net_LAST_HOLDER", plan.queued.last().map_or(topology.links.len() - 1, |it| it.0) as u64),
+            (
+                "net_LAST_HOLDER",
+                plan.queued.last().map_or(topology.links.len() - 1, |it| it.0) as u64,
+            ),
             ("net_LAST_SOURCE", topology.sources.len().saturating_sub(1) as u64),
             ("net_LAST_CODE", layout.greatest_packet()),
             ("net_LAST_FLOW", layout.greatest_rule()),
@@ -141,8 +145,10 @@ impl Generator<'_> {
     fn choices(&self) -> String {
         let guide = if let Purpose::Search(guide) = self.purpose { guide } else { None };
         let follows = |name: &str, pairs: Option<&BTreeSet<(Node, u64)>>| {
-            let pair = |(node, code): &(Node, u64)| format!("\n    | (n = {} & code = {code})", node.0);
-            let condition = pairs.map_or("true".to_owned(), |it| format!("false{}", each(it, pair)));
+            let pair =
+                |(node, code): &(Node, u64)| format!("\n    | (n = {} & code = {code})", node.0);
+            let condition =
+                pairs.map_or("true".to_owned(), |it| format!("false{}", each(it, pair)));
             function(&format!("net_follows_{name}): boolean"), "", &condition)
         };
         let queued = each(&self.plan.queued, |it| format!(" | n = {}", it.0));
@@ -186,4 +192,3 @@ impl Generator<'_> {
         format!("{procedures}procedure net_on_start();\nbegin\n{start}end;\n")
     }
 }
-

@@ -103,7 +103,9 @@ pub(crate) fn read(
     let sketch = murphi::read([&prelude, controller, ""], options, context)?;
     let outline = Outline::of(&sketch, controller, &topology)?;
     if topology.sources.is_empty() && !outline.has(Handler::Start) && !outline.has(Handler::Rules) {
-        context.warnings.add(None, "no packet is ever sent: no client of the topology has \"sends\"");
+        context
+            .warnings
+            .add(None, "no packet is ever sent: no client of the topology has \"sends\"");
     }
     let input = Input { topology, controller: controller.to_owned(), outline, constants, options };
     let variant = Variant { without: setting.without.clone(), sends: None };

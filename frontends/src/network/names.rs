@@ -33,7 +33,11 @@ pub(super) fn check_identifier(name: &str, at: Json<'_>) -> Result<(), Fault> {
         && name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_');
     let cause = if !is_identifier || name.len() > LONGEST {
         format!("a name is a letter, then letters, digits or _, in ASCII and {LONGEST} at most")
-    } else if KEYWORDS.into_iter().chain(DIALECT_WORDS.split(' ')).any(|word| word.eq_ignore_ascii_case(name)) {
+    } else if KEYWORDS
+        .into_iter()
+        .chain(DIALECT_WORDS.split(' '))
+        .any(|word| word.eq_ignore_ascii_case(name))
+    {
         "it is a keyword of Murphi".to_owned()
     } else {
         return Ok(());

@@ -38,7 +38,10 @@ impl Values {
                 })
                 .ok_or_else(|| at.is_not(KINDS))?,
             None => Self::Named(
-                at.list(KINDS)?.into_iter().map(|it| scope.declare(it)).collect::<Result<_, _>>()?,
+                at.list(KINDS)?
+                    .into_iter()
+                    .map(|it| scope.declare(it))
+                    .collect::<Result<_, _>>()?,
             ),
         };
         match values.count() {
@@ -121,7 +124,11 @@ pub(super) struct Extent<'a> {
 }
 
 impl Layout {
-    pub(super) fn read(at: Json<'_>, extent: &Extent<'_>, scope: &mut Scope) -> Result<Self, Fault> {
+    pub(super) fn read(
+        at: Json<'_>,
+        extent: &Extent<'_>,
+        scope: &mut Scope,
+    ) -> Result<Self, Fault> {
         let port = Digit::at(0, extent.ports as u64);
         let (mut fields, mut path, mut end) = (Vec::new(), None, port.end());
         for (name, kind) in at.members("an object with the type of each field")? {
@@ -168,7 +175,11 @@ impl Layout {
 
     /// The codes, without a port, of all packets that have the values of a pattern. `None` if they
     /// are more than `most`.
-    pub(super) fn packets(&self, pattern: Json<'_>, most: usize) -> Result<Option<Vec<u64>>, Fault> {
+    pub(super) fn packets(
+        &self,
+        pattern: Json<'_>,
+        most: usize,
+    ) -> Result<Option<Vec<u64>>, Fault> {
         let mut given = vec![None; self.fields.len()];
         for (name, value) in pattern.members("an object with the values of some fields")? {
             let index = value.find("field", &name, self.fields.iter().map(|it| &*it.name))?;

@@ -84,7 +84,8 @@ impl Plan {
             };
             match obstacle {
                 Some(cause) => {
-                    plan.notes.push(format!("the reduction `{}` is off: {cause}", reduction.name()));
+                    plan.notes
+                        .push(format!("the reduction `{}` is off: {cause}", reduction.name()));
                 }
                 None => _ = plan.used.insert(reduction),
             }
@@ -129,9 +130,12 @@ fn obstacle_to_one_shot(outline: &Outline) -> Option<String> {
 /// barrier changes the table of a switch that waits.
 fn obstacle_to_controller(topology: &Topology, outline: &Outline) -> Option<String> {
     if topology.limits[Limit::Requests] > 1 && topology.links.len() > 1 {
-        return Some("with MAX_REQUESTS above 1, one answer may outdate another request".to_owned());
+        return Some(
+            "with MAX_REQUESTS above 1, one answer may outdate another request".to_owned(),
+        );
     }
-    let mut others = outline.handlers().filter(|it| ![Handler::Start, Handler::PacketIn].contains(it));
+    let mut others =
+        outline.handlers().filter(|it| ![Handler::Start, Handler::PacketIn].contains(it));
     others
         .any(|handler| outline.has_any(handler, &[Effect::Barriers]))
         .then(|| "a barrier from outside on_packet_in may outdate a request".to_owned())

@@ -39,12 +39,13 @@ fn parts(value: &Value) -> impl Iterator<Item = &Value> {
 }
 
 fn entry(record: &Value) -> Option<(u64, Entry)> {
-    let [flow @ 1.., installed, adds, deletes, due_add, due_delete] =
+    let [flow @ (1..), installed, adds, deletes, due_add, due_delete] =
         Vec::from_iter(parts(record).map(number))[..]
     else {
         return None;
     };
-    let [is_installed, is_add_due, is_delete_due] = [installed, due_add, due_delete].map(|it| it > 0);
+    let [is_installed, is_add_due, is_delete_due] =
+        [installed, due_add, due_delete].map(|it| it > 0);
     Some((flow, Entry { is_installed, adds, deletes, is_add_due, is_delete_due }))
 }
 
@@ -59,7 +60,8 @@ impl Snapshot {
                     snapshot.queues = each.map(codes).collect();
                 }
                 "net_table" => {
-                    snapshot.tables = each.map(|it| parts(it).filter_map(entry).collect()).collect();
+                    snapshot.tables =
+                        each.map(|it| parts(it).filter_map(entry).collect()).collect();
                 }
                 "net_request" => snapshot.requests = each.map(number).collect(),
                 _ => {}
@@ -95,7 +97,8 @@ impl Topology {
     /// Such as `[5: ssh=true, from port 1 -> drop]`.
     pub(super) fn rule_text(&self, code: u64) -> String {
         let layout = &self.layout;
-        let port = Some(layout.port.of(code)).filter(|&it| it > 0).map(|it| format!("from port {it}"));
+        let port =
+            Some(layout.port.of(code)).filter(|&it| it > 0).map(|it| format!("from port {it}"));
         let pattern = Vec::from_iter(self.fields(code).chain(port)).join(", ");
         let pattern = if pattern.is_empty() { "anything" } else { &pattern };
         let action = match layout.action.of(code).saturating_sub(1) {

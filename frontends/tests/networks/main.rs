@@ -54,19 +54,24 @@ fn compare(topology: &str, controller: &str) -> Vec<(Reduction, bool)> {
         let without = Vec::from_iter(Reduction::ALL.into_iter().filter(|it| !kept.contains(it)));
         check(topology, controller, &without)
     };
-    let exact: [&[_]; _] = [&[Barriers], &[Clients], &[Controller], &[Barriers, Clients, Controller]];
+    let exact: [&[_]; _] =
+        [&[Barriers], &[Clients], &[Controller], &[Barriers, Clients, Controller]];
     let abstracting: [&[_]; _] = [&[OneShot], &[OneShot, Installs], &Reduction::ALL];
     let (plain, loose, mut used) = (only(&[]), only(&[Abstraction]), Vec::new());
     let concrete = exact.iter().map(|it| (&plain, it.to_vec()));
-    let others = exact.iter().chain(&abstracting).map(|it| (&loose, [it, &[Abstraction][..]].concat()));
+    let others =
+        exact.iter().chain(&abstracting).map(|it| (&loose, [it, &[Abstraction][..]].concat()));
     for (reference, kept) in concrete.chain(others) {
         if let (Some(reference), Some(reduced)) = (reference, only(&kept)) {
             assert_eq!(reference.violated, reduced.violated, "{kept:?}\n{topology}\n{controller}");
-            used.extend(reduced.reductions.iter().map(|&it| (it, reduced.violated.contains(&true))));
+            used.extend(
+                reduced.reductions.iter().map(|&it| (it, reduced.violated.contains(&true))),
+            );
         }
     }
     if let (Some(plain), Some(loose)) = (plain, loose) {
-        let is_covered = plain.violated.iter().zip(&loose.violated).all(|(real, seen)| real <= seen);
+        let is_covered =
+            plain.violated.iter().zip(&loose.violated).all(|(real, seen)| real <= seen);
         assert!(is_covered, "the abstraction hides a violation\n{topology}\n{controller}");
     }
     used

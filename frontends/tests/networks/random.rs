@@ -100,7 +100,8 @@ impl Dice {
             format!("  if {conditions} then {} end;\n", self.statement(place, rules))
         };
         let text = String::from_iter((0..count).map(&mut statement));
-        let answer = if place == Place::PacketIn { "  if p.kind = 0 then flood(); end;\n" } else { "" };
+        let answer =
+            if place == Place::PacketIn { "  if p.kind = 0 then flood(); end;\n" } else { "" };
         text + answer
     }
 
@@ -115,10 +116,13 @@ impl Dice {
 
     fn statement(&mut self, place: Place, rules: &[String]) -> String {
         let rule = self.rng.choice(rules).unwrap();
-        let barrier = if self.rng.bool() { format!("barrier({});", &rule[..2]) } else { String::new() };
+        let barrier =
+            if self.rng.bool() { format!("barrier({});", &rule[..2]) } else { String::new() };
         let is_gentle = matches!(place, Place::Hook | Place::Receive) && self.rng.u8(..4) > 0;
         match if is_gentle { self.rng.u8(..3) } else { self.rng.u8(1..12) } {
-            0 if place == Place::Receive => "if p.kind = 0 then send(c2, of_kind(1)); end;".to_owned(),
+            0 if place == Place::Receive => {
+                "if p.kind = 0 then send(c2, of_kind(1)); end;".to_owned()
+            }
             0..=2 if self.asserts => format!("assert mode != {} \"flagged\";", self.rng.u8(1..=2)),
             0..=2 => {
                 let (flag, mode) = (self.rng.usize(1..=FLAGS), self.rng.u8(..=2));

@@ -17,6 +17,7 @@ use crate::commands::{
 };
 use crate::failure::Failure;
 use crate::guarded::MurphiArgs;
+use crate::network::NetworkArgs;
 use crate::output;
 use crate::profile::ProfileFile;
 use crate::program::ProgramArgs;
@@ -143,6 +144,8 @@ pub struct ModelArgs {
     pub program: ProgramArgs,
     #[command(flatten)]
     pub murphi: MurphiArgs,
+    #[command(flatten)]
+    pub network: NetworkArgs,
     /// The command has no use for the net of a process, or makes it later.
     #[arg(skip)]
     pub skips_net: bool,
@@ -191,6 +194,7 @@ impl ModelArgs {
             .constant
             .iter()
             .fold(reader, |reader, (name, value)| reader.constant(name, *value));
+        let reader = self.network.setting()?.into_iter().fold(reader, Reader::network);
         let draft = match self.is_standard_input() {
             true => reader.read_draft(io::stdin().lock(), &self.name()),
             false => reader.open_draft(&self.path),

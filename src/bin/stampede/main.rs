@@ -10,6 +10,7 @@ mod failure;
 mod fairness;
 mod guarded;
 mod keeping;
+mod network;
 mod output;
 mod profile;
 mod program;

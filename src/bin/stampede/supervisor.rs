@@ -17,6 +17,7 @@ use stampede_engine::keeping::Keeping;
 use stampede_engine::machine;
 use stampede_engine::system::System;
 use stampede_frontends::counters::Counters;
+use stampede_frontends::network::Reduction;
 
 use crate::args::{ModelArgs, SearchArgs};
 use crate::failure::Failure;
@@ -193,9 +194,12 @@ impl Supervisor {
     /// Reads the model and runs `job` on it.
     pub fn run<T: Send + 'static>(
         &self,
-        model: ModelArgs,
+        mut model: ModelArgs,
         job: impl FnOnce(&Job<'_>) -> Result<T, Failure> + Send + 'static,
     ) -> Result<Outcome<T>, Failure> {
+        if self.args.no_reduction {
+            model.network.without = Reduction::ALL.to_vec();
+        }
         let Some(recorder) = &self.recorder else { return self.watch(model, job) };
         recorder.check_file(&model.path)?;
         let name = model.name();

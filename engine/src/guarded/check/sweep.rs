@@ -140,7 +140,9 @@ impl<'a> Sweep<'a> {
                     return save(&mut saver, ground).map_err(Halt::from).and(Err(stop.into()));
                 }
                 _ if watch.is_slice_over() => {
-                    return save(&mut saver, ground).map_err(Halt::from).and(Err(Stop::Time.into()));
+                    return save(&mut saver, ground)
+                        .map_err(Halt::from)
+                        .and(Err(Stop::Time.into()));
                 }
                 _ => {}
             }

@@ -6,6 +6,7 @@ use stampede_engine::guarded::{
 
 use super::{Extent, Parsed, Parser, after};
 use crate::cursor::{Kind, Token};
+use crate::murphi::accesses;
 use crate::murphi::steps::{Parameter, RuleInfo};
 use crate::murphi::types::TypeId;
 
@@ -161,7 +162,9 @@ impl<'a> Parser<'a> {
             _ => model.program.add_start(head, code),
         };
         let steps = steps.map_err(|it| first.mistake(it.to_string()))?;
-        list.push(RuleInfo { name, parameters: around.parameters.clone(), steps });
+        let accesses =
+            accesses::distinct(&self.routine.accesses).filter(|_| self.routine.observers == 0);
+        list.push(RuleInfo { name, parameters: around.parameters.clone(), steps, accesses });
         Ok(())
     }
 

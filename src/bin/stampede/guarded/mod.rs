@@ -6,7 +6,7 @@ mod search;
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use stampede_frontends::murphi::{self, Murphi, Questions};
+use stampede_frontends::murphi::{self, ASSERTIONS, Murphi, Questions};
 
 pub use self::run::NamedRun;
 pub use self::search::SearchReport;
@@ -53,9 +53,13 @@ pub fn questions(
 ) -> Result<Questions, Failure> {
     let mut questions = Questions::about(model);
     if texts.is_empty() && files.is_empty() {
-        questions.add_own(true);
+        questions.add_own(model.network().is_none());
     }
     texts.iter().try_for_each(|text| questions.add(text, "-p"))?;
     files.iter().try_for_each(|file| questions.add_file(file))?;
+    // A network's reductions keep the other verdicts only if no step fails.
+    if model.network().is_some() && !questions.all.iter().any(|it| it.formula == ASSERTIONS) {
+        questions.add(ASSERTIONS, "-p")?;
+    }
     Ok(questions)
 }

@@ -6,6 +6,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use stampede_engine::guarded::{Course, Fault, Run};
 use stampede_frontends::murphi::{Change, Murphi};
 
+use crate::network;
 use crate::output::printable;
 use crate::run::{Sequence, write_loop, write_steps};
 
@@ -55,9 +56,7 @@ impl NamedRun<'_> {
         Some(NamedFault { line, message })
     }
 
-    /// Of more than `most` steps, the middle is left out.
-    pub fn write(&self, out: &mut fmt::Formatter<'_>, most: usize) -> fmt::Result {
-        let Some(run) = self.run else { return Ok(()) };
+    fn write_steps(&self, out: &mut fmt::Formatter<'_>, run: &Run, most: usize) -> fmt::Result {
         let (initial, shown) =
             (self.changes(0), if most == usize::MAX { most } else { VALUES_SHOWN });
         let rest = initial.len().checked_sub(shown).filter(|&it| it > 0);
@@ -73,13 +72,26 @@ impl NamedRun<'_> {
                 )
             }
         });
-        write_steps(out, run.steps.len(), most, lines)?;
+        write_steps(out, run.steps.len(), most, lines)
+    }
+
+    /// Of more than `most` steps, the middle is left out.
+    pub fn write(&self, out: &mut fmt::Formatter<'_>, most: usize) -> fmt::Result {
+        let Some(run) = self.run else { return Ok(()) };
+        match self.model.network() {
+            Some(own) => {
+                network::write_events(out, &own.events(self.model, run, self.course), most)
+            }
+            None => self.write_steps(out, run, most),
+        }?;
         write_loop(out, run.loop_from, run.steps.len())?;
         self.fault().into_iter().try_for_each(|NamedFault { line, message }| {
             let place = line.map(|it| format!(" at line {it}")).unwrap_or_default();
             let subject = if self.course.fault.is_some() { "which" } else { "where the property" };
             writeln!(out, "  {subject} fails{place}: {}", printable(&message))
-        })
+        })?;
+        let is_abstract = self.model.network().is_some_and(|it| it.is_abstract());
+        if is_abstract { writeln!(out, "  {}", network::SPURIOUS) } else { Ok(()) }
     }
 }
 
@@ -103,7 +115,6 @@ impl Serialize for NamedRun<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let (mut map, steps) = (serializer.serialize_map(None)?, self.steps());
         map.serialize_entry("start", &self.run.map(|it| self.model.start(it.start).to_string()))?;
-        map.serialize_entry("initial", &Values(self.changes(0)))?;
         map.serialize_entry(
             "steps",
             &Sequence(|| steps.iter().map(|&it| self.model.step(it).to_string())),
@@ -112,10 +123,18 @@ impl Serialize for NamedRun<'_> {
             .and_then(|it| it.loop_from)
             .iter()
             .try_for_each(|it| map.serialize_entry("loop_from", it))?;
-        map.serialize_entry(
-            "changes",
-            &Sequence(|| (1..=steps.len()).map(|it| Values(self.changes(it)))),
-        )?;
+        if let Some(own) = self.model.network() {
+            let events = self.run.map(|run| own.events(self.model, run, self.course));
+            map.serialize_entry("events", &events)?;
+            map.serialize_entry("possibly_spurious", &own.is_abstract())?;
+            map.serialize_entry("network", own.variant())?;
+        } else {
+            map.serialize_entry("initial", &Values(self.changes(0)))?;
+            map.serialize_entry(
+                "changes",
+                &Sequence(|| (1..=steps.len()).map(|it| Values(self.changes(it)))),
+            )?;
+        }
         map.serialize_entry("fault", &self.fault())?;
         map.end()
     }

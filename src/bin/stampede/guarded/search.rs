@@ -6,6 +6,7 @@ use serde::Serialize;
 use stampede_engine::guarded::{Remarks, Renaming};
 use stampede_frontends::murphi::Murphi;
 
+use crate::network::NetworkReport;
 use crate::output::printable;
 
 const BROKEN: &str = "a rule or a property tells its members apart, as `clear` does";
@@ -21,6 +22,8 @@ pub struct SearchReport {
     symmetry_unused: Vec<Unused>,
     #[serde(skip_serializing_if = "Option::is_none")]
     compiled: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    network: Option<NetworkReport>,
 }
 
 #[derive(Clone, Serialize)]
@@ -44,6 +47,7 @@ impl SearchReport {
             symmetry_in_every_order: model.sort_names(renaming.ordered),
             symmetry_unused: unused.into_iter().flatten().collect(),
             compiled: None,
+            network: model.network().map(NetworkReport::of),
         }
     }
 
@@ -55,6 +59,9 @@ impl SearchReport {
     pub fn write(&self, out: &mut fmt::Formatter<'_>, width: usize) -> fmt::Result {
         let mut line =
             |label: &str, text: String| writeln!(out, "{label:width$} {}", printable(&text));
+        for (label, text) in self.network.iter().flat_map(NetworkReport::lines) {
+            line(label, text)?;
+        }
         let (all, ordered) = (self.symmetry.join(", "), self.symmetry_in_every_order.join(", "));
         match (all.is_empty(), ordered.is_empty()) {
             (true, _) => {}

@@ -77,6 +77,12 @@ impl Invariants {
             let mut questions = Questions::about(own);
             let added = formulas.iter().try_for_each(|it| questions.add(it, ""));
             added.map_err(|it| format!("a property is not about this model: {}", it.cause()))?;
+            if own.network().is_some()
+                && !formulas.is_empty()
+                && !formulas.iter().any(|it| it == ASSERTIONS)
+            {
+                return Err("of a network, nothing is proved without the assertions".to_owned());
+            }
             let inquiry = Inquiry { backend: job.backend(), ..questions.inquiry() };
             let formulas = formulas_of_invariances(&questions)?;
             return Ok(Self {

@@ -157,13 +157,13 @@ impl<'a> Entry<'a> {
     }
 
     pub(super) fn of_murphi(
-        murphi::Row { question, ruling }: &'a murphi::Row,
+        murphi::Row { question, ruling, plain }: &'a murphi::Row,
         model: &'a Murphi,
         stop_reason: Option<&str>,
     ) -> Self {
         let trace = |proof: &'a Proof| NamedTrace {
             run: Evidence::Murphi(guarded::NamedRun {
-                model,
+                model: plain.as_ref().unwrap_or(model),
                 run: Some(&proof.run),
                 course: &proof.course,
                 last_fault: proof.last_fault,
@@ -293,7 +293,8 @@ impl fmt::Display for Entry<'_> {
                 } else {
                     format!("; there is no trace{}", &threads[1..])
                 };
-                writeln!(out, "  {}{sides}{searched}", self.reason.as_deref().unwrap_or_default())
+                writeln!(out, "  {}{sides}{searched}", self.reason.as_deref().unwrap_or_default())?;
+                self.trace.iter().try_for_each(|it| it.run.write(out, STEPS_SHOWN))
             }
         }
     }

@@ -12,6 +12,7 @@ use super::{Findings, VACUITY_TIME, lock, warn_of_keeping};
 use crate::failure::Failure;
 use crate::fairness::{FairnessArgs, RuleFairness};
 use crate::guarded::SearchReport;
+use crate::network::confirm;
 use crate::supervisor::Job;
 
 const FAILING_PROBE: &str = "in some state a part of it reads an undefined value, or fails in another way; that part then counts as false";
@@ -22,6 +23,8 @@ const UNASKED: &str =
 pub(super) struct Row {
     pub(super) question: Question,
     pub(super) ruling: Ruling,
+    /// For a network, the model without reductions, if the ruling is from that.
+    pub(super) plain: Option<Murphi>,
 }
 
 /// What a check of such a model has found.
@@ -49,7 +52,8 @@ impl Found {
         let rows =
             asked.iter().zip(&found.rulings).chain(found.fault.iter().map(|it| (&unasked, it)));
         self.rows = Vec::from_iter(rows.map(|(question, ruling)| {
-            let mut row = Row { question: question.clone(), ruling: ruling.clone() };
+            let mut row = Row { question: question.clone(), ruling: ruling.clone(), plain: None };
+            confirm::doubt(model, &mut row.ruling, found.remarks.is_some_and(|it| it.has_faulted));
             let is_own = model.claims().iter().any(|it| it.formula == question.formula);
             row.question
                 .warnings
@@ -90,6 +94,14 @@ pub(in crate::commands) fn check(
     report(&Rulings { rulings: vec![Ruling::default(); asked.len()], ..Rulings::default() });
     let search = job.search().keeping(job.keeping().clone());
     let found = search.check_guarded(&inquiry, &claims, report).map_err(|it| job.failed(it))?;
+    let spent = started.elapsed();
+    for (at, (question, ruling)) in asked.iter().zip(&found.rulings).enumerate() {
+        let look = |proof| confirm::plain_run(job, model, &question.formula, proof, spent);
+        if let Some((plain, ruling)) = ruling.proof.as_ref().and_then(look) {
+            let row = &mut lock(findings).murphi.rows[at];
+            (row.plain, row.ruling) = (Some(plain), ruling);
+        }
+    }
 
     let holding =
         asked.iter().zip(&found.rulings).enumerate().filter(|it| it.1.1.verdict == Verdict::Holds);

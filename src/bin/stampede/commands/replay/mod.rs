@@ -66,6 +66,11 @@ pub fn run(args: &ReplayArgs, style: Style) -> Result<Status, Failure> {
     }
     if let Some(own) = model.murphi() {
         let saved = stampede_frontends::murphi::trace::read_file(&args.trace)?;
+        let of_trace =
+            own.network().zip(saved.network.clone()).map(|(it, variant)| it.model(variant));
+        let refused = |reason| Failure::Refused { file: args.trace.display().to_string(), reason };
+        let of_trace = of_trace.transpose().map_err(refused)?;
+        let own = of_trace.as_ref().unwrap_or(own);
         let mut followed = murphi::Followed::default();
         let rejection = followed.follow(own, &saved).err();
         let murphi::Followed { run, course, last_fault, is_only_real } = &followed;
@@ -127,6 +132,11 @@ impl fmt::Display for Report<'_> {
         self.evidence.write(out, usize::MAX)?;
         let noun = match (&self.evidence, self.threads) {
             (Evidence::Derivation(_), _) => "derivation".to_owned(),
+            (Evidence::Murphi(run), _)
+                if run.model.network().is_some_and(|it| it.is_abstract()) =>
+            {
+                "run of the abstraction".to_owned()
+            }
             (_, Some(threads)) => format!("run of {}", threads_text(threads)),
             _ => "run".to_owned(),
         };

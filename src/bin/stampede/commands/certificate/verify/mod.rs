@@ -26,7 +26,7 @@ use crate::failure::Failure;
 use crate::output::{self, Style};
 use crate::program::{ASSERTIONS, NO_ASSERTION, ProgramArgs, threads_text};
 use crate::supervisor::{Job, Outcome, Supervisor, stop_key};
-use crate::{Status, guarded};
+use crate::{Status, guarded, network};
 
 const ONE_SHARD: &str =
     "only one shard was checked; nothing is proved until the receipts of all are joined";
@@ -255,6 +255,7 @@ fn verify_script(
             bounds.most_threads(&own.program).map(|threads| scope(threads, bounds.copies));
     }
     if let Some(own) = job.model.murphi() {
+        report.scope = own.network().map(|it| format!("for {}", network::scope(it)));
         let invariants =
             own.claims().iter().filter(|it| it.claim.is_invariance()).map(|it| &*it.formula);
         for lacking in [ASSERTIONS]
@@ -310,6 +311,9 @@ fn with_hint(error: VerifyError, job: &Job<'_>) -> VerifyError {
     let options = match job.model.format() {
         Format::BooleanProgram => "--threads, --copies or --recursion-depth",
         Format::Tts => "--initial",
+        Format::Murphi if job.model.murphi().is_some_and(|it| it.network().is_some()) => {
+            "-D or --without"
+        }
         Format::Murphi => "-D or --dialect",
         _ => return error,
     };
