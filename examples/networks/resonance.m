@@ -1,13 +1,13 @@
 -- Access control after Resonance (Nayak, Reimers, Feamster and Clark). A new host may only talk to
 -- the portal, an authenticated one to the scanner, and one that passed the scan to the other hosts.
 -- Nothing from a host in quarantine may be forwarded.
+-- With -D BARRIERS=0 a switch may still have the old rules after that.
+
+const BARRIERS: 1;
 
 type Standing: enum { Unknown, Registered, Authenticated, Operational, Quarantined };
 
-var
-  standing: array [ClientId] of Standing;
-  -- The portal or the scanner, whichever the host is to talk to, has heard from it.
-  is_heard: array [ClientId] of boolean;
+var standing: array [ClientId] of Standing;
 
 function is_host(c: ClientId): boolean;
 begin
@@ -54,20 +54,29 @@ begin
   end;
 end;
 
+procedure tell(sender, receiver: ClientId; is_reply: boolean);
+var p: Packet;
+begin
+  p.src := sender;
+  p.dst := receiver;
+  p.is_reply := is_reply;
+  send(sender, p);
+end;
+
 procedure move(host: ClientId; next: Standing);
 begin
   set_rules(host, false);
   standing[host] := next;
-  is_heard[host] := false;
   set_rules(host, true);
-  for s: SwitchId do barrier(s); end;
+  if BARRIERS = 1 | next != Quarantined then
+    for s: SwitchId do barrier(s); end;
+  end;
 end;
 
 procedure on_start();
 var pattern: Packet;
 begin
   clear standing;
-  clear is_heard;
   -- What the portal and the scanner send reaches its host.
   undefine pattern;
   for service: ClientId do
@@ -93,38 +102,27 @@ begin
   for each: SwitchId do add_rule(each, 1, from_host, ANY_PORT, DROP); end;
   move(p.src, Registered);
   forward(port_to(s, portal));
-end;
-
-procedure answer(c: ClientId; p: Packet; is_reply: boolean);
-var back: Packet;
-begin
-  back.src := c;
-  back.dst := p.src;
-  back.is_reply := is_reply;
-  send(c, back);
-end;
-
--- A service challenges a host that calls, and notes its reply.
-procedure serve(service: ClientId; p: Packet; expected: Standing);
-begin
-  if standing[p.src] = expected then
-    if p.is_reply then is_heard[p.src] := true; else answer(service, p, false); end;
-  end;
+  tell(portal, p.src, false);
 end;
 
 procedure on_receive_portal(p: Packet);
 begin
-  serve(portal, p, Registered);
+  if p.is_reply & p.dst = portal & standing[p.src] = Registered then
+    move(p.src, Authenticated);
+    tell(scanner, p.src, false);
+  end;
 end;
 
 procedure on_receive_scanner(p: Packet);
 begin
-  serve(scanner, p, Authenticated);
+  if p.is_reply & p.dst = scanner & standing[p.src] = Authenticated then
+    move(p.src, Operational);
+  end;
 end;
 
 procedure on_receive(c: ClientId; p: Packet);
 begin
-  if !p.is_reply then answer(c, p, true); end;
+  if !p.is_reply then tell(c, p.src, true); end;
 end;
 
 procedure on_forward(s: SwitchId; port: Port; p: Packet);
@@ -132,18 +130,9 @@ begin
   assert standing[p.src] != Quarantined "a packet from a host in quarantine is forwarded";
 end;
 
+-- The portal or the scanner may refuse a host, and a later scan may find it infected.
 ruleset host: ClientId do
-  rule "authenticate" standing[host] = Registered & is_heard[host] ==>
-  begin
-    move(host, Authenticated);
-  end;
-
-  rule "admit" standing[host] = Authenticated & is_heard[host] ==>
-  begin
-    move(host, Operational);
-  end;
-
-  rule "quarantine" is_heard[host] | standing[host] = Operational ==>
+  rule "quarantine" standing[host] != Unknown & standing[host] != Quarantined ==>
   begin
     move(host, Quarantined);
   end;

@@ -10,6 +10,7 @@ mod formats;
 mod keeping;
 mod limits;
 mod monitor;
+mod networks;
 mod other_commands;
 mod profile;
 mod programs;

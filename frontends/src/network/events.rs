@@ -179,7 +179,7 @@ impl Narrator<'_> {
         }
     }
 
-    /// A step that fails leads to no state, and so has none.
+    /// A step that fails leads to no state, and so has none. The start has no state before it.
     fn effects(
         &self,
         step: Option<Step>,
@@ -187,9 +187,9 @@ impl Narrator<'_> {
         after: Option<&Vec<u64>>,
     ) -> Vec<String> {
         let Some(after) = after else { return Vec::new() };
-        let changes = self.model.changes(before.map(Vec::as_slice), after);
-        let own = changes.iter().filter(|it| !it.path.starts_with(PRIVATE));
-        let mut effects = Vec::from_iter(own.map(ToString::to_string));
+        let changes = before.into_iter().flat_map(|it| self.model.changes(Some(it), after));
+        let own = changes.filter(|it| !it.path.starts_with(PRIVATE));
+        let mut effects = Vec::from_iter(own.map(|it| it.to_string()));
         let before = before.map(|it| Snapshot::of(self.model, it)).unwrap_or_default();
         let after = Snapshot::of(self.model, after);
         if !matches!(step, Some(Step::Add(..) | Step::Delete(..) | Step::Order { .. })) {

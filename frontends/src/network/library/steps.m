@@ -14,7 +14,7 @@ begin
   if net_ABSTRACTION then
     for source: net_Source do net_inject(source); end;
   end;
-  net_settle_anew();
+  net_settle();
 end;
 
 ruleset source: net_Source do
@@ -38,10 +38,14 @@ ruleset node: net_Switch; slot: net_Slot; row: net_Row do
   end;
 end;
 
--- The controller's own rules cannot settle the network, so this step does it for them.
-rule "net_settle" net_ONE_SHOT & net_HAS_RULES ==>
+-- The controller's own rules cannot settle the network, so this step does it for them. It also shows
+-- the hooks each packet again, since the variables that they read may have changed.
+rule "net_settle" net_ONE_SHOT & (net_HAS_RULES | net_HOOKS_READ) ==>
 begin
-  net_settle_anew();
+  if net_HOOKS_READ then
+    for n: net_Switch do net_touch(n); end;
+  end;
+  net_settle();
 end;
 
 ruleset node: net_Switch; slot: net_Slot do
@@ -55,7 +59,7 @@ ruleset node: net_Switch; slot: net_Slot do
     net_take(node, slot);
     if net_CONTROLLER then
       net_ask(node, code);
-      net_settle_anew();
+      net_settle();
     else
       net_request[node] := code;
     end;
@@ -68,7 +72,7 @@ ruleset node: net_Switch do
     net_ask(node, net_request[node]);
     net_request[node] := 0;
     net_touch(node);
-    net_settle_anew();
+    net_settle();
   end;
 end;
 
@@ -138,6 +142,6 @@ ruleset node: net_Holder; slot: net_Slot do
     code := net_queue[node][slot];
     net_take(node, slot);
     net_on_receive(node, code);
-    net_settle_anew();
+    net_settle();
   end;
 end;

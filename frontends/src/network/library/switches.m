@@ -102,16 +102,26 @@ begin
   net_flooding := false;
 end;
 
+-- There are copies of the packet for each of the rules that tie.
+procedure net_obey_all(n: net_Switch; code: net_Code);
+var least: net_Flow;
+begin
+  least := 1;
+  for row: net_Row do
+    if net_table[n][row].flow < least then return; end;
+    if net_applies(n, row, code) then
+      least := net_table[n][row].flow / net_PRIORITY_UNIT * net_PRIORITY_UNIT + 1;
+      net_obey(n, code, net_table[n][row].flow);
+    end;
+  end;
+end;
+
 -- If a reply lands in this queue meanwhile, the switch is stale again, so no packet is passed over.
 procedure net_forward_all(n: net_Switch);
-var code: net_Code;
 begin
   for slot: net_Slot do
-    code := net_queue[n][slot];
-    if code = 0 then return; end;
-    for row: net_Row do
-      if net_wins(n, row, code) then net_obey(n, code, net_table[n][row].flow); end;
-    end;
+    if net_queue[n][slot] = 0 then return; end;
+    net_obey_all(n, net_queue[n][slot]);
   end;
 end;
 
@@ -126,15 +136,6 @@ begin
       end;
     end;
   end;
-end;
-
--- After a handler: the hooks may see other values now, for packets that they have seen before.
-procedure net_settle_anew();
-begin
-  if net_HOOKS_READ then
-    for n: net_Switch do net_touch(n); end;
-  end;
-  net_settle();
 end;
 
 function net_count_packets(): 0..net_NOBODY * MAX_PACKETS;
