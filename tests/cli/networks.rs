@@ -225,7 +225,7 @@ fn a_failed_assertion_leaves_no_invariant_proved() {
 #[test]
 fn an_overflow_names_its_limit() {
     let network = Network::example("ssh-2x2");
-    for (limit, way) in [("PACKETS", ""), ("RULES", ""), ("COPIES", "--no-reduction")] {
+    for (limit, way) in [("PACKETS", ""), ("RULES", ""), ("COPIES", "-D MENDED=0 --no-reduction")] {
         let ran = network.run("check", &format!("-D MAX_{limit}=1 {way}"));
         assert!(ran.text(1).contains(&format!("is full: raise MAX_{limit}")), "{ran:?}");
     }

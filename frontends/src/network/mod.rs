@@ -197,7 +197,7 @@ pub fn is_overflow(model: &Murphi, fault: RunFault) -> bool {
 pub(crate) fn check_question(question: &Question, probes: &[Probe]) -> Result<(), Fault> {
     let is_about_steps = |it: &Probe| matches!(it, Probe::Enabled(_) | Probe::Stuck);
     let is_kept = match &question.claim {
-        Claim::NoFault(_) | Claim::Invariant(_) => return Ok(()),
+        Claim::NoFault(_) | Claim::Invariant(_) => true,
         claim @ Claim::Property(_, own) => {
             claim.is_invariance() && !probes[own.clone()].iter().any(is_about_steps)
         }
