@@ -35,7 +35,7 @@ use self::types::{Field, TypeId, Types};
 pub(crate) use self::uses::Use;
 pub use self::values::{Change, Value};
 use crate::error::{Fault, Warnings, shortened};
-use crate::network::Network;
+use crate::network::{self, Network};
 use crate::property::Kind;
 use crate::reader::Context;
 
@@ -200,7 +200,9 @@ impl Murphi {
 
     /// The outermost ones, with the values that they have been given.
     pub fn constants(&self) -> impl Iterator<Item = (&str, Value)> {
-        self.constants.iter().map(|(name, value, ty)| (&**name, self.simple_value(*ty, *value)))
+        let is_shown = |name: &str| self.network.is_none() || !name.starts_with(network::PRIVATE);
+        let shown = self.constants.iter().filter(move |it| is_shown(&it.0));
+        shown.map(|(name, value, ty)| (&**name, self.simple_value(*ty, *value)))
     }
 
     /// The global variables.

@@ -31,6 +31,7 @@ pub use self::events::Event;
 use self::events::Narrator;
 use self::generate::{Generator, Guide, Purpose};
 use self::limits::{Limit, Limits};
+pub(crate) use self::names::PRIVATE;
 use self::reductions::Plan;
 pub use self::reductions::Reduction;
 use self::topology::Topology;

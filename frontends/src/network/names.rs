@@ -8,7 +8,7 @@ use crate::error::{Fault, quoted};
 use crate::murphi::KEYWORDS;
 
 /// Starts the names that only the generated text may use.
-pub(super) const PRIVATE: &str = "net_";
+pub(crate) const PRIVATE: &str = "net_";
 /// Starts the names of a controller's handlers.
 pub(super) const HANDLER: &str = "on_";
 const LONGEST: usize = 64;

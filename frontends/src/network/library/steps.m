@@ -25,7 +25,8 @@ ruleset source: net_Source do
   end;
 end;
 
-ruleset node: net_Switch; slot: net_Slot; row: net_Row do
+-- Even instances that are never enabled take room, and this rule has the most.
+ruleset node: net_Switch; slot: net_Slot; row: 0..(net_ONE_SHOT ? 0 : MAX_RULES - 1) do
   rule "net_match"
     !net_ONE_SHOT & net_is_ready(node) & net_offers(node, slot)
     & net_wins(node, row, net_queue[node][slot])
