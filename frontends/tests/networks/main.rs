@@ -47,7 +47,7 @@ fn check(topology: &str, controller: &str, without: &[Reduction]) -> Option<Find
 }
 
 /// Checks each reduction alone and all together against the model without any, both with the
-/// abstraction and without. Returns those that were used, with whether anything was violated.
+/// abstraction and without. Returns those that were used, with whether an assertion failed.
 fn compare(topology: &str, controller: &str) -> Vec<(Reduction, bool)> {
     use Reduction::{Abstraction, Barriers, Clients, Controller, Installs, OneShot};
     let only = |kept: &[Reduction]| {
@@ -64,9 +64,7 @@ fn compare(topology: &str, controller: &str) -> Vec<(Reduction, bool)> {
     for (reference, kept) in concrete.chain(others) {
         if let (Some(reference), Some(reduced)) = (reference, only(&kept)) {
             assert_eq!(reference.violated, reduced.violated, "{kept:?}\n{topology}\n{controller}");
-            used.extend(
-                reduced.reductions.iter().map(|&it| (it, reduced.violated.contains(&true))),
-            );
+            used.extend(reduced.reductions.iter().map(|&it| (it, reduced.violated[0])));
         }
     }
     if let (Some(plain), Some(loose)) = (plain, loose) {
