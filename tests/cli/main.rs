@@ -11,6 +11,7 @@ mod keeping;
 mod limits;
 mod monitor;
 mod murphi;
+mod networks;
 mod other_commands;
 mod profile;
 mod programs;

@@ -32,8 +32,8 @@ fn verdicts(report: &Value) -> Vec<&str> {
 fn the_examples_hold_and_their_faulty_forms_do_not() {
     for (text, constant, classes, states) in [
         (DIRECTORY, "CACHES=3", 5235, 58_104),
-        (FILTER_LOCK, "THREADS=4", 0, 0),
-        (SLIDING_WINDOW, "CAPACITY=2", 0, 0),
+        (FILTER_LOCK, "THREADS=4", 969, 18_165),
+        (SLIDING_WINDOW, "CAPACITY=2", 37_236, 37_236),
     ] {
         let scratch = scratch(text);
         for (options, count) in [("", classes), ("--no-reduction", states)] {
@@ -163,9 +163,9 @@ fn properties_speak_of_variables_rules_and_members() {
     assert_eq!(report["results"][0]["value"], 4);
     let vacuous = check(&scratch, "-D THREADS=3", &["always (level[Thread_0] > 2 -> false)"]);
     assert!(vacuous.text(0).contains("it holds vacuously"), "{vacuous:?}");
-    let misspelt = check(&scratch, "", &["always (levle[Thread_0] == 0)"]);
+    let misspelt = check(&scratch, "", &["always (came_lst[1] == Thread_0)"]);
     assert!(
-        misspelt.status == Some(2) && misspelt.stderr.contains("did you mean \"level\"?"),
+        misspelt.status == Some(2) && misspelt.stderr.contains("did you mean \"came_last\"?"),
         "{misspelt:?}"
     );
 }
@@ -218,7 +218,7 @@ fn a_cache_a_disk_and_a_checkpoint_give_the_same_answers() {
     };
     let small = explore("-D CACHES=3", 0);
     let counts = json!({"states": 58_104, "transitions": small["transitions"], "deadlocks": 0});
-    for options in ["--interpret", "--fingerprints", "--cache-states 100000 -j1", "-j5"] {
+    for options in ["--interpret", "--fingerprints", "--cache-states 2000000 -j1", "-j5"] {
         assert_has(&explore(&format!("-D CACHES=3 {options}"), 0), counts.clone());
     }
     let spilled = explore("--memory 40MiB --spill . -j2", 0);

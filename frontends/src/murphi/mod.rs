@@ -16,6 +16,7 @@ mod symbols;
 mod tokens;
 pub mod trace;
 mod types;
+mod uses;
 mod values;
 
 use std::ops::Range;
@@ -29,10 +30,12 @@ pub use self::questions::{ASSERTIONS, NO_DEADLOCK, Question, Questions};
 pub use self::steps::Instance;
 use self::steps::{Namer, Rules};
 use self::symbols::{Signature, Symbols};
-pub(crate) use self::tokens::starts;
+pub(crate) use self::tokens::{KEYWORDS, starts, words};
 use self::types::{Field, TypeId, Types};
+pub(crate) use self::uses::Use;
 pub use self::values::{Change, Value};
 use crate::error::{Fault, Line, Warnings, shortened};
+use crate::network::{self, Network};
 use crate::property::Kind;
 use crate::reader::Context;
 
@@ -81,6 +84,7 @@ pub struct Murphi {
     copied_argument: Option<u32>,
     /// Those of the user's file, among the lines of all parts.
     own_lines: Range<u32>,
+    network: Option<Network>,
 }
 
 /// Reads the user's `text`, between two parts that were generated.
@@ -156,12 +160,22 @@ impl Murphi {
             copied: 0,
             copied_argument: None,
             own_lines,
+            network: None,
         }
     }
 
     /// Of a line of all parts together, if it is in the user's file.
     fn own_line(&self, line: u32) -> Option<u32> {
         self.own_lines.contains(&line).then(|| line + 1 - self.own_lines.start)
+    }
+
+    pub(crate) fn of_network(self, network: Network) -> Self {
+        Self { network: Some(network), ..self }
+    }
+
+    /// What it was generated from, if it is the model of a network.
+    pub fn network(&self) -> Option<&Network> {
+        self.network.as_ref()
     }
 
     fn warn(&self, warnings: &mut Warnings) {
@@ -198,7 +212,9 @@ impl Murphi {
 
     /// The outermost ones, with the values that they have been given.
     pub fn constants(&self) -> impl Iterator<Item = (&str, Value)> {
-        self.constants.iter().map(|(name, value, ty)| (&**name, self.simple_value(*ty, *value)))
+        let is_shown = |name: &str| self.network.is_none() || !name.starts_with(network::PRIVATE);
+        let shown = self.constants.iter().filter(move |it| is_shown(&it.0));
+        shown.map(|(name, value, ty)| (&**name, self.simple_value(*ty, *value)))
     }
 
     /// The global variables.

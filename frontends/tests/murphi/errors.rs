@@ -12,7 +12,7 @@ fn refusal(text: &str) -> String {
 #[test]
 fn a_mistake_is_named_with_its_line() {
     let declarations = "const N: 2; type E: enum {A, B}; P: scalarset(N); R: record left: boolean end;
-        var count: 0..N; e: E; p: P; r: R; m: multiset [2] of E; procedure set(var to: 0..N); begin end;\n";
+        var count: 0..N; e: E; p: P; r: R; m: multiset [2] of E; procedure set(var n: 0..N); begin end;\n";
     let rows = [
         ("rule cuont := 1 end", "\"cuont\" is not declared; did you mean \"count\"?"),
         ("rule r.lift := true end", "the record has no field \"lift\"; did you mean \"left\"?"),

@@ -254,9 +254,9 @@ impl Writer {
                 .part(&Type::is_simple, false, depth)
                 .map(|it| format!("(!isundefined({}))", it.0)),
             9 => self.call(&|it| *it == Some(Type::Boolean), depth - 1),
-            10 if self.flavour.is_cmurphi => {
-                self.part(&|it| *it == PLACE, false, depth).map(|it| format!("ismember({}, Node)", it.0))
-            }
+            10 if self.flavour.is_cmurphi => self
+                .part(&|it| *it == PLACE, false, depth)
+                .map(|it| format!("ismember({}, Node)", it.0)),
             _ => Some(self.scoped(|this| {
                 format!(
                     "{} {} do {} end",
