@@ -232,6 +232,22 @@ fn an_overflow_names_its_limit() {
 }
 
 #[test]
+fn the_search_that_confirms_a_run_keeps_the_constants() {
+    let sized = Network::on_line("assert false;", "var seen: array [2..MAX_SENDS] of boolean;");
+    assert_eq!(sized.check("", 1)["results"][0]["trace"]["possibly_spurious"], false);
+    let counting = "procedure on_start(); var p: Packet; begin n := 0; p.kind := 1; send(c1, p); send(c1, p); end;
+        procedure on_receive_c2(p: Packet); begin n := n + 1; assert n <= MAX_SENDS; end;";
+    let controller = format!("var n: 0..9; {PACKET_IN} forward(2); end; {counting}");
+    Network::new(&controller, &LINE.replace(r#", "sends": [{}]"#, "")).check("", 3);
+}
+
+#[test]
+fn a_handler_in_the_wrong_case_is_refused() {
+    let handler = "procedure On_receive(c: ClientId; p: Packet); begin assert false; end;";
+    Network::on_line("forward(2);", handler).assert_refused("", "no handler");
+}
+
+#[test]
 fn the_other_commands_take_a_network() {
     let network = Network::example("learning-3x3");
     assert_has(&network.run("explore", "--json").json(0), json!({"states": 646}));

@@ -98,7 +98,8 @@ impl Outline {
         let all = all.into_iter().chain(topology.clients().map(ReceiveAt));
         let (handlers, names): (Vec<_>, Vec<_>) = all.map(|it| (it, it.name(topology))).unzip();
         let mut outline = BTreeMap::new();
-        for (span, name) in murphi::words(text).filter(|it| it.1.starts_with(HANDLER)) {
+        let is_meant = |name: &str| name.to_ascii_lowercase().starts_with(HANDLER);
+        for (span, name) in murphi::words(text).filter(|it| is_meant(it.1)) {
             let Some(procedure) = model.procedure(name) else { continue };
             let fault = |cause| Fault::in_text(text, span.clone(), cause);
             let Some(&handler) = names.iter().position(|it| it == name).map(|at| &handlers[at])

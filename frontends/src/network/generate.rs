@@ -36,9 +36,9 @@ pub(super) struct Generator<'a> {
     pub(super) purpose: Purpose<'a>,
 }
 
-/// The constants and types that a controller may use.
-pub(super) fn interface(topology: &Topology, limits: Limits) -> String {
-    let layout = &topology.layout;
+/// The constants and types that a controller may use. They are the same in every model of a network.
+pub(super) fn interface(topology: &Topology) -> String {
+    let Topology { layout, limits, .. } = topology;
     let limits = each(Limit::ALL, |it| format!("  {}: {};\n", it.name(), limits[it]));
     let (switches, clients) = topology.names.split_at(topology.links.len());
     let (switches, clients, ports) = (switches.join(", "), clients.join(", "), topology.ports());
@@ -69,7 +69,7 @@ type
 impl Generator<'_> {
     pub(super) fn prelude(&self) -> String {
         let parts: [&str; _] = [
-            &interface(self.topology, self.limits),
+            &interface(self.topology),
             &self.constants(),
             include_str!("library/types.m"),
             &tables::wiring(self.topology),
@@ -98,6 +98,8 @@ impl Generator<'_> {
         let numbers = [
             ("net_SWITCHES", topology.links.len() as u64),
             ("net_NOBODY", topology.names.len() as u64),
+            ("net_ROOM", limits[Limit::Packets].into()),
+            ("net_SENDS", limits[Limit::Sends].into()),
             ("net_COPIES", if is_abstract { 1 } else { limits[Limit::Copies].into() }),
             ("net_PORT_VALUES", layout.port.mask() + 1),
             ("net_ACTION_UNIT", layout.action.unit()),

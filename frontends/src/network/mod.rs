@@ -24,7 +24,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use stampede_engine::guarded::{Claim, Course, Fault as RunFault, Probe, Run};
+use stampede_engine::guarded::{Claim, Course, Fault as RunFault, MOST_TURNS, Probe, Run};
 
 use self::controller::{Handler, Outline};
 pub use self::events::Event;
@@ -99,7 +99,7 @@ pub(crate) fn read(
         }
     }
     controller::check_words(controller)?;
-    let interface = generate::interface(&topology, topology.limits);
+    let interface = generate::interface(&topology);
     let prelude = interface + include_str!("library/outline.m");
     let sketch = murphi::read([&prelude, controller, ""], options, context)?;
     let outline = Outline::of(&sketch, controller, &topology)?;
@@ -119,7 +119,15 @@ fn build(input: &Arc<Input>, variant: Variant, purpose: Purpose<'_>) -> Result<M
     let limits = variant.sends.map_or(topology.limits, |sends| topology.limits.with_sends(sends));
     let generator = Generator { topology, outline, plan: &plan, limits, purpose };
     let parts = [&generator.prelude(), &**controller, &generator.epilogue()];
-    let model = murphi::read(parts, *options, &mut Context::with_constants(constants))?;
+    // A step may take each packet of each queue past each rule, and sort it in at each node.
+    let slots = |limit| u64::from(limits[limit]);
+    let queued = topology.names.len() as u64 * slots(Limit::Packets);
+    let own_turns = queued * queued * (slots(Limit::Packets) + slots(Limit::Rules));
+    let options = murphi::Options {
+        loop_limit: options.loop_limit.or(Some(MOST_TURNS + own_turns)),
+        ..*options
+    };
+    let model = murphi::read(parts, options, &mut Context::with_constants(constants))?;
     Ok(model.of_network(Network { input: Arc::clone(input), variant, plan, limits }))
 }
 
@@ -188,10 +196,10 @@ impl Network {
     }
 }
 
-/// Whether a step has failed for lack of room, which says nothing about the controller.
+/// Whether a step has failed for lack of room or of turns, which says nothing about the controller.
 pub fn is_overflow(model: &Murphi, fault: RunFault) -> bool {
     let (own_line, message) = model.explain(fault);
-    own_line.is_none() && message.contains(generate::RAISE)
+    fault.is_limit() || own_line.is_none() && message.contains(generate::RAISE)
 }
 
 /// Fails for a question whose answer the reductions could change.

@@ -21,14 +21,6 @@ fn compiled_and_interpreted_rules_give_the_same_states() {
     for seed in 0..cases(120) {
         let text =
             random::model(seed, Flavour { is_wide: seed % 4 != 0, is_cmurphi: seed % 3 == 0 });
-        if let Ok(folder) = std::env::var("DUMP") {
-            std::fs::write(format!("{folder}/{seed}.m"), &text).unwrap();
-            std::fs::write(
-                format!("{folder}/n{seed}.m"),
-                random::model(seed, Flavour { is_wide: false, is_cmurphi: seed % 2 == 0 }),
-            )
-            .unwrap();
-        }
         let model = read(&text);
         let mut questions = Questions::about(&model);
         questions.add_own(false);

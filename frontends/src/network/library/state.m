@@ -2,7 +2,7 @@
 -- The topology's constants, types and tables stand before this text, and the controller after it.
 
 type
-  net_Slot: 0..MAX_PACKETS - 1;
+  net_Slot: 0..net_ROOM - 1;
   net_Row: 0..MAX_RULES - 1;
   -- All that a switch knows of one rule. While commands are due, the switch does nothing else. So
   -- the commands before its last barrier can be merged, and later ones overrule earlier ones.
@@ -22,7 +22,7 @@ var
   net_table: array [net_Switch] of array [net_Row] of net_Entry;
   -- The packet for which a switch awaits the controller's answer.
   net_request: array [net_Switch] of net_Code;
-  net_sent: 0..MAX_SENDS;
+  net_sent: 0..net_SENDS;
   -- The switches that may have something new to forward in one shot.
   net_stale: array [net_Switch] of boolean;
   -- Only set while on_packet_in runs.
@@ -36,12 +36,12 @@ begin
 end;
 
 procedure net_put(n: net_Holder; code: net_Code);
-var at: 0..MAX_PACKETS; last: net_Slot;
+var at: 0..net_ROOM; last: net_Slot;
 begin
   at := 0;
-  while at < MAX_PACKETS & net_queue[n][at] > code do at := at + 1; end;
-  if net_ABSTRACTION & at < MAX_PACKETS & net_queue[n][at] = code then return; end;
-  last := MAX_PACKETS - 1;
+  while at < net_ROOM & net_queue[n][at] > code do at := at + 1; end;
+  if net_ABSTRACTION & at < net_ROOM & net_queue[n][at] = code then return; end;
+  last := net_ROOM - 1;
   if net_queue[n][last] != 0 then net_queue_is_full(); end;
   while last > at do
     net_queue[n][last] := net_queue[n][last - 1];
@@ -58,7 +58,7 @@ begin
   for i: net_Slot do
     if i > slot then net_queue[n][i - 1] := net_queue[n][i]; end;
   end;
-  net_queue[n][MAX_PACKETS - 1] := 0;
+  net_queue[n][net_ROOM - 1] := 0;
 end;
 
 procedure net_command(n: net_Switch; flow: net_Flow; is_add: boolean);

@@ -18,7 +18,7 @@ begin
 end;
 
 ruleset source: net_Source do
-  rule "net_send" !net_ABSTRACTION & net_HAS_TRAFFIC & net_sent < MAX_SENDS ==>
+  rule "net_send" !net_ABSTRACTION & net_HAS_TRAFFIC & net_sent < net_SENDS ==>
   begin
     net_sent := net_sent + 1;
     net_inject(source);
@@ -83,7 +83,7 @@ ruleset node: net_Switch; row: net_Row do
     & net_follows_command(node, net_table[node][row].flow)
     & !(net_ABSTRACTION & net_table[node][row].installed)
   ==>
-  var before: 0..net_NOBODY * MAX_PACKETS;
+  var before: 0..net_NOBODY * net_ROOM;
   begin
     alias entry: net_table[node][row] do
       before := net_INSTALLS ? net_count_packets() : 0;

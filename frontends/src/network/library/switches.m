@@ -138,8 +138,8 @@ begin
   end;
 end;
 
-function net_count_packets(): 0..net_NOBODY * MAX_PACKETS;
-var count: 0..net_NOBODY * MAX_PACKETS;
+function net_count_packets(): 0..net_NOBODY * net_ROOM;
+var count: 0..net_NOBODY * net_ROOM;
 begin
   count := 0;
   for n: net_Holder do

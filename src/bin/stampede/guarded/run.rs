@@ -5,6 +5,7 @@ use std::fmt;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use stampede_engine::guarded::{Course, Fault, Run};
 use stampede_frontends::murphi::{Change, Murphi};
+use stampede_frontends::network::is_overflow;
 
 use crate::network;
 use crate::output::printable;
@@ -56,6 +57,12 @@ impl NamedRun<'_> {
         Some(NamedFault { line, message })
     }
 
+    /// A full queue is reported as the limit that it is.
+    fn may_be_spurious(&self) -> bool {
+        self.model.network().is_some_and(|it| it.is_abstract())
+            && !self.course.fault.is_some_and(|it| is_overflow(self.model, it))
+    }
+
     fn write_steps(&self, out: &mut fmt::Formatter<'_>, run: &Run, most: usize) -> fmt::Result {
         let (initial, shown) =
             (self.changes(0), if most == usize::MAX { most } else { VALUES_SHOWN });
@@ -90,8 +97,7 @@ impl NamedRun<'_> {
             let subject = if self.course.fault.is_some() { "which" } else { "where the property" };
             writeln!(out, "  {subject} fails{place}: {}", printable(&message))
         })?;
-        let is_abstract = self.model.network().is_some_and(|it| it.is_abstract());
-        if is_abstract { writeln!(out, "  {}", network::SPURIOUS) } else { Ok(()) }
+        if self.may_be_spurious() { writeln!(out, "  {}", network::SPURIOUS) } else { Ok(()) }
     }
 }
 
@@ -126,7 +132,7 @@ impl Serialize for NamedRun<'_> {
         if let Some(own) = self.model.network() {
             let events = self.run.map(|run| own.events(self.model, run, self.course));
             map.serialize_entry("events", &events)?;
-            map.serialize_entry("possibly_spurious", &own.is_abstract())?;
+            map.serialize_entry("possibly_spurious", &self.may_be_spurious())?;
             map.serialize_entry("network", own.variant())?;
         } else {
             map.serialize_entry("initial", &Values(self.changes(0)))?;
