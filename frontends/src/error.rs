@@ -81,8 +81,12 @@ pub(crate) struct Warnings {
 
 impl Warnings {
     pub(crate) fn add(&mut self, line: impl Into<Option<Line>>, text: impl fmt::Display) {
-        if self.texts.insert(text.to_string()) {
-            self.faults.push(Fault { line: line.into(), ..Fault::of_file(text) });
+        self.add_fault(Fault { line: line.into(), ..Fault::of_file(text) });
+    }
+
+    pub(crate) fn add_fault(&mut self, fault: Fault) {
+        if self.texts.insert(fault.cause.clone()) {
+            self.faults.push(fault);
         }
     }
 
@@ -112,7 +116,7 @@ pub(crate) struct Line(pub(crate) u64);
 
 impl Line {
     pub(crate) fn fault(self, cause: impl fmt::Display) -> Fault {
-        Fault { line: Some(self), cause: cause.to_string(), excerpt: None }
+        Fault { line: Some(self), ..Fault::of_file(cause) }
     }
 }
 
@@ -122,11 +126,13 @@ pub(crate) struct Fault {
     line: Option<Line>,
     cause: String,
     excerpt: Option<(String, Range<usize>)>,
+    /// The file, if it is one that the model includes.
+    included: Option<Box<str>>,
 }
 
 impl Fault {
     pub(crate) fn of_file(cause: impl fmt::Display) -> Self {
-        Self { line: None, cause: cause.to_string(), excerpt: None }
+        Self { line: None, cause: cause.to_string(), excerpt: None, included: None }
     }
 
     /// A fault at some bytes of `text`.
@@ -139,6 +145,7 @@ impl Fault {
             line: Some(line),
             cause,
             excerpt: Some((whole_line.to_owned(), within(span.start)..within(span.end))),
+            included: None,
         }
     }
 
@@ -147,12 +154,16 @@ impl Fault {
         Self { line: Some(line), ..self }
     }
 
+    pub(crate) fn in_included(self, file: &str) -> Self {
+        Self { included: Some(file.into()), ..self }
+    }
+
     pub(crate) fn into_cause(self) -> String {
         self.cause
     }
 
     pub(crate) fn in_file(self, file: &str) -> ReadError {
-        ReadError { file: file.to_owned(), fault: self }
+        ReadError { file: self.included.as_deref().unwrap_or(file).to_owned(), fault: self }
     }
 }
 

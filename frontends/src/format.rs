@@ -3,7 +3,7 @@
 use crate::error::{Fault, Line, quoted};
 use crate::text::Text;
 use crate::xml::Document;
-use crate::{aut, boolean, counters, fsp, lola, murphi, tapaal, tina};
+use crate::{aut, boolean, counters, fsp, lola, murphi, promela, tapaal, tina};
 
 /// A format that models are read in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,6 +35,8 @@ pub enum Format {
     Fsp,
     /// Murphi (`.m`), which only the command line checks.
     Murphi,
+    /// Promela (`.pml`), which only the command line checks.
+    Promela,
 }
 
 impl Format {
@@ -54,6 +56,7 @@ impl Format {
             Self::Aut => "aut",
             Self::Fsp => "fsp",
             Self::Murphi => "m",
+            Self::Promela => "pml",
         }
     }
 
@@ -73,10 +76,12 @@ impl Format {
             Self::Aut,
             Self::Fsp,
             Self::Murphi,
+            Self::Promela,
         ];
         let extension = match extension {
             "lts" => Self::Fsp.name(),
             "mur" | "murphi" => Self::Murphi.name(),
+            "pm" | "prom" | "promela" | "spin" => Self::Promela.name(),
             _ => extension,
         };
         let named = all.into_iter().find(|format| format.name() == extension);
@@ -90,6 +95,10 @@ impl Format {
             let advice = "open it in GreatSPN's editor and save it as .PNPRO or PNML";
             return Err(line.fault(format!("GreatSPN's old .net format is not read; {advice}")));
         }
+        // Its macros and declarations can look like the start of several others.
+        if promela::starts(head) || named == Some(Self::Promela) && !murphi::starts(head) {
+            return Ok(Self::Promela);
+        }
         let found = aut::starts(head)
             .then_some(Self::Aut)
             .or_else(|| murphi::starts(head).then_some(Self::Murphi))
@@ -101,7 +110,7 @@ impl Format {
         found.or(named).ok_or_else(|| match start.lines().next() {
             None => Line(1).fault("the file is empty"),
             Some(first) => line.fault(format!(
-                "this is not PNML, nor a net of TAPAAL, GreatSPN, LoLA or Tina, nor .spec, .tts, .bvas, .aut, FSP, Murphi or a Boolean program: it starts with {}",
+                "this is not PNML, nor a net of TAPAAL, GreatSPN, LoLA or Tina, nor .spec, .tts, .bvas, .aut, FSP, Murphi, Promela or a Boolean program: it starts with {}",
                 quoted(first)
             )),
         })

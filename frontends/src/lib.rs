@@ -23,6 +23,7 @@ mod net_file;
 pub mod network;
 mod pnml;
 pub mod process;
+pub mod promela;
 pub mod property;
 mod reader;
 pub mod recording;

@@ -11,6 +11,7 @@ use crate::counters::Counters;
 use crate::error::Fault;
 use crate::murphi::Murphi;
 use crate::process::{Process, Translation};
+use crate::promela::Promela;
 use crate::property::{self, Names};
 use crate::{Draft, Format, ReadError, Warning};
 
@@ -60,6 +61,7 @@ pub struct NetFile {
     program: Option<Arc<BooleanProgram>>,
     process: Option<Arc<Process>>,
     murphi: Option<Arc<Murphi>>,
+    promela: Option<Arc<Promela>>,
     /// The places from this one on only record which action came last.
     first_action_place: usize,
 }
@@ -75,6 +77,7 @@ impl NetFile {
             program,
             process,
             murphi,
+            promela,
             warnings,
         } = draft;
         let warnings = warnings.in_file(&name).collect();
@@ -101,6 +104,7 @@ impl NetFile {
             program,
             process,
             murphi,
+            promela,
         })
     }
 
@@ -134,6 +138,11 @@ impl NetFile {
     #[doc(hidden)]
     pub fn murphi(&self) -> Option<&Murphi> {
         self.murphi.as_deref()
+    }
+
+    #[doc(hidden)]
+    pub fn promela(&self) -> Option<&Promela> {
+        self.promela.as_deref()
     }
 
     /// What a trace calls a step: its id, or for a process its action.

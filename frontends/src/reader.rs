@@ -11,6 +11,7 @@ use crate::error::{Fault, Line, Warnings, quoted};
 use crate::murphi::{self, Murphi};
 use crate::network::{self, Setting};
 use crate::process::Process;
+use crate::promela::{self, Promela};
 use crate::text::{self, Text};
 use crate::xml::Document;
 use crate::{Format, NetFile, ReadError, aut, colour, fsp, greatspn, lola, pnml, tapaal, tina};
@@ -28,6 +29,8 @@ pub struct Reader {
     initial: Option<String>,
     murphi: murphi::Options,
     network: Option<Setting>,
+    macros: Vec<(String, String)>,
+    processes: Option<usize>,
 }
 
 impl Reader {
@@ -65,6 +68,19 @@ impl Reader {
         Self { murphi, ..self }
     }
 
+    /// Defines a macro of Promela whose text is no number.
+    #[doc(hidden)]
+    pub fn define(mut self, name: &str, text: &str) -> Self {
+        self.macros.push((name.to_owned(), text.to_owned()));
+        self
+    }
+
+    /// The processes that a state of Promela has room for at first.
+    #[doc(hidden)]
+    pub fn processes(self, processes: Option<usize>) -> Self {
+        Self { processes, ..self }
+    }
+
     /// The model is the controller of this network.
     #[doc(hidden)]
     pub fn network(self, setting: Setting) -> Self {
@@ -95,6 +111,25 @@ impl Reader {
             .map_err(|fault| fault.in_file(name))
     }
 
+    fn check_options(&self, format: Format) -> Result<(), Fault> {
+        let (is_murphi, is_promela) = (format == Format::Murphi, format == Format::Promela);
+        let cause = match self.macros.first() {
+            Some((name, _)) if !is_promela => {
+                &format!("-D {name} needs a whole number, `true` or `false`, as in {name}=5")
+            }
+            _ if self.murphi.dialect.is_some() && !is_murphi => "--dialect is only for Murphi",
+            _ if self.murphi.loop_limit.is_some() && !is_murphi && !is_promela => {
+                "--loop-limit is only for Murphi and Promela"
+            }
+            _ if self.processes.is_some() && !is_promela => "--processes is only for Promela",
+            _ if self.network.is_some() && !is_murphi => {
+                "the controller of a network is written in Murphi"
+            }
+            _ => return Ok(()),
+        };
+        Err(Fault::of_file(cause))
+    }
+
     fn parse(&self, mut text: Text<'_>, name: &str) -> Result<Draft, Fault> {
         let detect = || Format::detect(text.head(), &text::extension(Path::new(name)));
         let (mut format, mut counters) = (self.format.map_or_else(detect, Ok)?, None);
@@ -103,15 +138,8 @@ impl Reader {
                 "only a .tts system is given its initial state; this model has its own",
             ));
         }
-        if format != Format::Murphi
-            && (self.murphi.dialect.is_some() || self.murphi.loop_limit.is_some())
-        {
-            return Err(Fault::of_file("--dialect and --loop-limit are only for Murphi"));
-        }
-        if format != Format::Murphi && self.network.is_some() {
-            return Err(Fault::of_file("the controller of a network is written in Murphi"));
-        }
-        let (mut program, mut process, mut murphi) = (None, None, None);
+        self.check_options(format)?;
+        let (mut program, mut process, mut murphi, mut promela) = (None, None, None, None);
         let mut context =
             Context { wanted_net: self.net.as_deref(), ..Context::with_constants(&self.constants) };
         let mut diagram = if let Format::Pnml | Format::Tapaal | Format::GreatSpn = format {
@@ -156,6 +184,23 @@ impl Reader {
                         Diagram::default()
                     })
                 }
+                Format::Promela => {
+                    let numbers =
+                        context.constants.drain(..).map(|it| (it.0.to_owned(), it.1.to_string()));
+                    let definitions = numbers.chain(self.macros.iter().cloned()).collect();
+                    let options = promela::Options {
+                        definitions,
+                        processes: self.processes,
+                        loop_limit: self.murphi.loop_limit,
+                    };
+                    promela = Some(Arc::new(promela::read(
+                        &whole,
+                        name,
+                        &options,
+                        &mut context.warnings,
+                    )?));
+                    Ok(Diagram::default())
+                }
                 Format::Lola => lola::read(&whole),
                 Format::Tina => tina::read_net(&whole, &mut context.warnings),
                 _ => tina::read_drawing(&whole, &mut context.warnings),
@@ -173,6 +218,7 @@ impl Reader {
             program,
             process,
             murphi,
+            promela,
             warnings,
         })
     }
@@ -189,6 +235,7 @@ pub struct Draft {
     pub(crate) program: Option<Arc<BooleanProgram>>,
     pub(crate) process: Option<Arc<Process>>,
     pub(crate) murphi: Option<Arc<Murphi>>,
+    pub(crate) promela: Option<Arc<Promela>>,
     pub(crate) warnings: Warnings,
 }
 
@@ -201,10 +248,14 @@ impl Draft {
     /// Fails if the net would only be the skeleton of a counter system or a program.
     pub fn expect_net(self) -> Result<Self, ReadError> {
         let program = self.program.as_ref().map(|_| Fault::of_file("this is a Boolean program and no Petri net; `stampede check` checks it, and `stampede convert` writes it as .tts"));
-        let murphi = self.murphi.as_ref().map(|_| {
-            Fault::of_file("this is a Murphi model and no Petri net; `stampede check` checks it")
+        let language =
+            self.murphi.as_ref().map(|_| "Murphi").or(self.promela.as_ref().map(|_| "Promela"));
+        let guarded = language.map(|it| {
+            Fault::of_file(format!(
+                "this is a {it} model and no Petri net; `stampede check` checks it"
+            ))
         });
-        match self.counters.as_ref().and_then(|it| it.obstacle.clone()).or(program).or(murphi) {
+        match self.counters.as_ref().and_then(|it| it.obstacle.clone()).or(program).or(guarded) {
             Some(obstacle) => Err(obstacle.in_file(&self.name)),
             None => Ok(self),
         }

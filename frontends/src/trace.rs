@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use crate::error::{Fault, Line, shortened};
 use crate::text::Text;
-use crate::{ReadError, boolean, murphi};
+use crate::{ReadError, boolean, murphi, promela};
 
 /// The value of `format` in every trace file.
 pub const FORMAT: &str = "stampede-trace";
@@ -90,7 +90,13 @@ pub(crate) fn read_json<T: DeserializeOwned>(
         }
         Heading { format: Some(format), .. }
             if format != wanted
-                && [FORMAT, boolean::trace::FORMAT, murphi::trace::FORMAT].contains(&&*format) =>
+                && [
+                    FORMAT,
+                    boolean::trace::FORMAT,
+                    murphi::trace::FORMAT,
+                    promela::trace::FORMAT,
+                ]
+                .contains(&&*format) =>
         {
             "this is the trace of another kind of model".to_owned()
         }

@@ -25,6 +25,16 @@ impl Default for Eec {
 }
 
 impl Eec {
+    /// One that first only tells no token from any number.
+    pub(crate) fn from_zero() -> Self {
+        Self { policy: Policy::Enlarge(0), ..Self::default() }
+    }
+
+    /// Up to where it counts by now.
+    pub(crate) fn level(&self) -> u32 {
+        if let Policy::Enlarge(level) | Policy::Expand(level) = self.policy { level } else { 0 }
+    }
+
     pub(crate) fn states(&self) -> u64 {
         self.earlier_states + self.sweep.as_ref().map_or(0, Sweep::states)
     }
@@ -41,6 +51,7 @@ impl Eec {
                 Err(stop) => return Ok(Some(Err(Doubt::Stopped(stop)))),
             };
             self.policy = match (sweep.run(&approximation(self.policy), watch)?, self.policy) {
+                (Ending::Spurious, Policy::Enlarge(0)) => Policy::Enlarge(1),
                 (Ending::Spurious, Policy::Enlarge(level)) => Policy::Expand(level),
                 (Ending::Exhausted, Policy::Expand(level)) if level < Interval::LARGEST => {
                     Policy::Enlarge(level + 1 + level / 2)

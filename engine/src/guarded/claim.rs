@@ -7,7 +7,7 @@ use super::machine::{Backend, Bench, Machine};
 use super::{Condition, Mark, Program};
 use crate::property::Question;
 use crate::temporal::Fairness;
-use crate::{Net, NetBuilder, Predicate, Property};
+use crate::{Net, NetBuilder, PlaceId, Predicate, Property};
 
 /// Added to a number, to make it a count of tokens.
 pub const BIAS: i64 = 1 << 62;
@@ -73,6 +73,11 @@ impl Inquiry {
     pub fn new(program: Program) -> Self {
         let (probes, fairness, backend, texts) = Default::default();
         Self { program, probes, fairness, backend, texts, ends_at_violation: false }
+    }
+
+    /// The place of the probe with this index.
+    pub fn place_of(probe: usize) -> PlaceId {
+        PlaceId(probe as u32)
     }
 
     /// A net with a place for each of so many probes.

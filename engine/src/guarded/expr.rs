@@ -167,6 +167,8 @@ pub enum Expr {
     Return(Box<Expr>),
     /// A fault.
     Fail(Site),
+    /// A fault that says that the state has no room for what comes next.
+    Limit(Site),
     /// The rule is not enabled after all. A condition is then 0.
     Abandon,
     /// Notes that a run has come here.

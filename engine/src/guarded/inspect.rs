@@ -93,7 +93,9 @@ impl<'a> Inspector<'a> {
 
     fn origin(&self, place: &Place) -> Origin {
         let (origin, bits) = match place.root {
-            Root::State => (Origin::State, u64::from(self.program.state_bits)),
+            Root::State => {
+                (Origin::State, u64::from(self.program.state_bits + self.program.scratch_bits))
+            }
             Root::Frame => (Origin::Frame, 64 * u64::from(self.frame_words)),
             Root::Reference(register) => match self.content(register) {
                 Content::Reference(origin, bits) => (origin, bits.into()),

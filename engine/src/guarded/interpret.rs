@@ -3,6 +3,7 @@
 use super::bits::{pieces, read_field, write_field};
 use super::memory::{CURSOR, DEPTH, IS_MARKED, IS_ORDERED, MARKS, Map, TURNS};
 use super::program::{Level, MOST_CALLS_DEEP, Program, Routine, Rule};
+use super::stages::Group;
 use super::{Argument, Expr, Fold, Loop, Order, Place, Root, Site};
 
 /// Enough for the deepest expression that a frontend makes.
@@ -21,6 +22,8 @@ pub enum Cause {
     Turns,
     /// The limit on the depth of calls is reached.
     Depth,
+    /// An [`Expr::Limit`].
+    Room,
 }
 
 /// Why a rule or a condition has no outcome.
@@ -32,9 +35,9 @@ pub struct Fault {
 }
 
 impl Fault {
-    /// Whether the code might have had an outcome, given more time.
+    /// Whether the code might have had an outcome, given more time or room.
     pub fn is_limit(self) -> bool {
-        matches!(self.cause, Cause::Turns | Cause::Depth)
+        matches!(self.cause, Cause::Turns | Cause::Depth | Cause::Room)
     }
 }
 
@@ -118,6 +121,14 @@ impl<'a> Interpreter<'a> {
         }
     }
 
+    /// The same for the rules that its selector picks.
+    pub(super) fn fire_group(&mut self, Group { selector, rules, .. }: &Group, state: &[u64]) {
+        let key = Some(read_field(state, selector.offset as usize, selector.bits) as u32);
+        let rules = &self.program.rules[rules.clone()];
+        let picked = rules[rules.partition_point(|it| it.key < key)..].iter();
+        picked.take_while(|it| it.key == key).for_each(|rule| self.fire(rule, state));
+    }
+
     fn instances(&mut self, rule: &Rule, from: usize, [step, count]: [u32; 2], state: &[u64]) {
         for (at, level) in rule.head.iter().enumerate().skip(from) {
             let goes_on = match level {
@@ -138,12 +149,13 @@ impl<'a> Interpreter<'a> {
         }
         let (own, words) = (self.map.state..self.map.state + self.map.words, self.map.words);
         match self.outermost(&rule.routine.code.body) {
-            Ok(Some(_)) => {
+            Ok(Some(value)) => {
                 let start = self.memory[CURSOR] as usize / 8;
                 // Compiled code counts on room for one more.
                 self.memory.resize(self.memory.len().max(start + 2 * (words + 1)), 0);
                 self.memory.copy_within(own.clone(), start);
-                self.memory[start + words] = step.into();
+                self.memory[start + words] =
+                    u64::from(step) | rule.key.map_or(0, |_| (value as u64) << u32::BITS);
                 self.memory[CURSOR] += 8 * (words as u64 + 1);
             }
             Ok(None) => {}
@@ -263,6 +275,7 @@ impl<'a> Interpreter<'a> {
             }
             Expr::Return(value) => return Err(Exit::Return(self.value(value)?)),
             Expr::Fail(site) => return fault(*site, Cause::Failed),
+            Expr::Limit(site) => return fault(*site, Cause::Room),
             Expr::Abandon => return Err(Exit::Abandon),
             Expr::Mark(mark) => {
                 (self.memory[MARKS + mark.0 as usize], self.memory[IS_MARKED]) = (1, 1)

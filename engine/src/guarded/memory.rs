@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! | header | a word for each mark | each sort's order | state | local variables | successors … |
-//! successor = | its state | its step |
+//! successor = | its state, with its scratch | its step, and above 32 bits its stage |
 //! ```
 //!
 //! A spare word follows the state and the local variables, since compiled code reads whole words from any byte.
@@ -48,7 +48,8 @@ impl Map {
             .for_each(|&size| orders.push(orders[orders.len() - 1] + size as usize));
         let rules = program.starts.iter().chain(&program.rules).map(|it| &it.routine);
         let locals = rules.chain(&program.conditions).map(|it| it.words).max().unwrap_or(0);
-        let (state, words) = (orders[orders.len() - 1].next_multiple_of(2), program.state_words());
+        let (state, words) =
+            (orders[orders.len() - 1].next_multiple_of(2), program.working_words());
         let frames = state + words + 1;
         Self {
             renamed,

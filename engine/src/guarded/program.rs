@@ -5,7 +5,8 @@ use std::ops::Range;
 use stampede_storage::Link;
 
 use super::inspect::{Effects, Inspector};
-use super::{Expr, FunctionId, Mark, Register, Shape, Sort, Sorts};
+use super::stages::{Counters, Group, GroupId, Staging};
+use super::{Expr, FunctionId, Mark, Place, Register, Root, Shape, Sort, Sorts};
 
 /// The bits of a state, or of one variable.
 pub const MOST_BITS: u32 = 1 << 20;
@@ -92,6 +93,8 @@ pub(super) struct Function {
 pub(super) struct Rule {
     pub(super) name: String,
     pub(super) priority: i64,
+    /// In a group: the value of the selector at which it is tried.
+    pub(super) key: Option<u32>,
     /// It does not write to the state.
     pub(super) head: Vec<Level>,
     pub(super) routine: Routine,
@@ -103,6 +106,10 @@ pub(super) struct Rule {
 #[derive(Clone, Debug)]
 pub struct Program {
     pub(super) state_bits: u32,
+    pub(super) scratch_bits: u32,
+    pub(super) counters: Option<Counters>,
+    pub(super) groups: Vec<Group>,
+    pub(super) staging: Option<Staging>,
     pub(super) variables: Vec<Shape>,
     /// The size of each.
     pub(super) sorts: Vec<u32>,
@@ -124,6 +131,10 @@ impl Program {
             Default::default();
         Self {
             state_bits: 0,
+            scratch_bits: 0,
+            counters: None,
+            groups: Vec::new(),
+            staging: None,
             variables,
             sorts,
             functions,
@@ -150,6 +161,11 @@ impl Program {
         self.state_bits.div_ceil(64).max(1) as usize
     }
 
+    /// With the scratch.
+    pub(super) fn working_words(&self) -> usize {
+        (self.state_bits + self.scratch_bits).div_ceil(64).max(1) as usize
+    }
+
     /// The instances of all rules.
     pub fn steps(&self) -> u32 {
         self.rules.last().map_or(0, |it| it.steps.end)
@@ -169,6 +185,7 @@ impl Program {
 
     /// Returns its offset in the state. Before a start all its bits are 0.
     pub fn add_variable(&mut self, shape: Shape) -> Result<u32, TooLarge> {
+        assert!(self.scratch_bits == 0 && self.counters.is_none(), "these come last");
         let offset = self.state_bits;
         let end = offset.checked_add(shape.bits()).filter(|&it| it <= MOST_BITS);
         self.state_bits = end.ok_or(TooLarge::State)?;
@@ -233,6 +250,8 @@ impl Program {
 
     fn check_listing(&self) -> Result<(), TooLarge> {
         let most = self.steps().max(self.starts.last().map_or(0, |it| it.steps.end));
+        // A selector leaves few of a group's rules.
+        let most = if self.groups.is_empty() { most } else { 1 };
         let fits = u64::from(most) * (self.state_words() as u64 + 1) <= MOST_LISTED_WORDS;
         fits.then_some(()).ok_or(TooLarge::Listing)
     }
@@ -260,7 +279,7 @@ impl Program {
             false => (hoisted(head), code.body),
         };
         let routine = self.routine(None, &head, Code { body, ..code })?;
-        Ok(Rule { name: String::new(), priority: 0, head, routine, steps })
+        Ok(Rule { name: String::new(), priority: 0, key: None, head, routine, steps })
     }
 
     /// The conditions that may come to a mark.
@@ -273,6 +292,82 @@ impl Program {
     /// The rule that has this instance, by the order in which they were added.
     pub fn rule_of(&self, step: u32) -> usize {
         self.rules.partition_point(|it| it.steps.end <= step)
+    }
+}
+
+/// For a program with a [`Staging`].
+impl Program {
+    /// Returns their offset. No other variable follows.
+    pub fn add_counters(&mut self, count: u32) -> Result<u32, TooLarge> {
+        let (word, bits) =
+            (self.state_words(), count.checked_mul(Counters::BITS).ok_or(TooLarge::State)?);
+        self.add_variable(Shape::Plain(64 * word as u32 - self.state_bits))?;
+        let offset = self.add_variable(Shape::Plain(bits))?;
+        self.counters = Some(Counters { word, count });
+        Ok(offset)
+    }
+
+    /// Bits after the state that are 0 when a step begins, and are forgotten when it ends. Returns their offset.
+    pub fn add_scratch(&mut self, bits: u32) -> Result<u32, TooLarge> {
+        let offset = self.state_bits + self.scratch_bits;
+        offset.checked_add(bits).filter(|&it| it <= MOST_BITS).ok_or(TooLarge::State)?;
+        self.scratch_bits += bits;
+        Ok(offset)
+    }
+
+    /// The cases that follow belong to it.
+    pub fn begin_group(&mut self, selector: Place, actor: Option<u32>) -> GroupId {
+        assert!(
+            selector.root == Root::State
+                && selector.indexes.is_empty()
+                && selector.bits <= u32::BITS
+        );
+        assert!(
+            selector.offset + selector.bits <= self.state_bits,
+            "a selector is part of the state"
+        );
+        self.groups.push(Group { selector, actor, rules: self.rules.len()..self.rules.len() });
+        GroupId(self.groups.len() - 1)
+    }
+
+    /// A rule of the last group, by rising `key`. The value of its body is a [`StageId`](super::StageId).
+    pub fn add_case(
+        &mut self,
+        key: u32,
+        head: Vec<Level>,
+        code: Code,
+    ) -> Result<Range<u32>, TooLarge> {
+        let steps = self.add_rule(String::new(), 0, head, code)?;
+        let own = &mut self.groups.last_mut().expect("a group is begun").rules;
+        assert!(self.rules[own.clone()].last().is_none_or(|it| it.key <= Some(key)), "keys rise");
+        self.rules[own.end].key = Some(key);
+        own.end += 1;
+        Ok(steps)
+    }
+
+    /// All rules must be in groups.
+    pub fn set_staging(&mut self, staging: Staging) {
+        assert!(self.rules.iter().all(|it| it.key.is_some()) && staging.actors.len() < 1 << 8);
+        assert!(self.sorts.is_empty() && self.assumptions.is_empty(), "stages know neither");
+        self.staging = Some(staging);
+    }
+
+    pub(super) fn actors_of_instances(&self) -> Vec<Option<u32>> {
+        let instances =
+            |group: &Group| self.rules[group.rules.clone()].iter().map(|it| it.steps.len()).sum();
+        self.groups.iter().flat_map(|it| std::iter::repeat_n(it.actor, instances(it))).collect()
+    }
+
+    /// What a profile counts a step under: its rule, or its actor.
+    pub(super) fn account_of(&self, step: u32) -> u32 {
+        self.staging.as_ref().map_or_else(|| self.rule_of(step) as u32, |it| step % it.stride())
+    }
+
+    pub(super) fn account_name(&self, account: u32) -> Option<&str> {
+        match &self.staging {
+            Some(staging) => staging.actors.get(account as usize).map(String::as_str),
+            None => Some(&self.rules[account as usize].name),
+        }
     }
 }
 

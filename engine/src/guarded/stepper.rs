@@ -3,11 +3,11 @@
 
 use ahash::AHashSet;
 
-use super::machine::{Bench, Machine};
+use super::machine::{self, Bench, Escort, Machine};
 use super::view::View;
 use super::{Claim, Condition, Fault, Inquiry, Mark, Renaming};
 use crate::system::{Configuration, Move, Witness};
-use crate::temporal::{self, Flaw, Stage};
+use crate::temporal::{self, Flaw, Observed, Stage};
 
 /// The states of one class that are followed side by side.
 const WIDEST_BEAM: usize = 256;
@@ -80,6 +80,49 @@ impl<'a> Stepper<'a> {
     pub fn firings(&mut self, state: &[u64]) -> Vec<Firing> {
         self.view.machine().expand(&mut self.bench, state);
         self.listed()
+    }
+
+    fn escorted(
+        &mut self,
+        state: &[u64],
+        mut escort: Escort<'_>,
+    ) -> Vec<(u32, Vec<machine::Move>)> {
+        let machine = self.view.machine();
+        let staging = machine.program.staging.as_ref().expect("only stages make moves");
+        machine.pursue(staging, &mut self.bench, state, Some(&mut escort));
+        escort.found
+    }
+
+    /// Of a staged program: what a step is made of.
+    pub fn moves(&mut self, state: &[u64], step: u32) -> Vec<machine::Move> {
+        let stride = self.view.actors().unwrap_or(1);
+        // A helper's copy of a step comes after the original.
+        self.view.machine().expand(&mut self.bench, state);
+        let original =
+            self.bench.successors().map(|it| it.step).find(|it| it / stride == step / stride);
+        let step = original.unwrap_or(step);
+        let escort = Escort { steers: &|_, _| false, step: Some(step), found: Vec::new() };
+        self.escorted(state, escort).pop().map(|it| it.1).unwrap_or_default()
+    }
+
+    /// Of a staged program: the steps whose every move `steers` allows, given the number of those before.
+    pub fn steered(
+        &mut self,
+        state: &[u64],
+        steers: &dyn Fn(usize, u32) -> bool,
+    ) -> Vec<(Firing, Vec<machine::Move>)> {
+        let found = self.escorted(state, Escort { steers, step: None, found: Vec::new() });
+        let (own, plain, stride) =
+            (self.listed(), self.firings(state), self.view.actors().unwrap_or(1));
+        // Steering may have kept a way that otherwise joins an earlier one, and so moved the numbers.
+        let renumbered = |(step, moves)| {
+            let firing = own.iter().find(|it| it.step == step)?;
+            let alike = plain
+                .iter()
+                .filter(|it| it.outcome == firing.outcome && it.step % stride == step % stride);
+            Some((alike.min_by_key(|it| it.step != step)?.clone(), moves))
+        };
+        found.into_iter().filter_map(renumbered).collect()
     }
 
     /// Whether a start comes to the mark.

@@ -35,7 +35,7 @@ impl<'a> View<'a> {
         watch: Option<&Watch<'_>>,
     ) -> Self {
         let watch = watch.filter(|_| inquiry.backend == Backend::Compiler);
-        let machine = Machine::new(&inquiry.program, renaming, watch);
+        let machine = Machine::new(inquiry, renaming, watch);
         let (starts, has_bad_start): (Vec<(u32, Vec<u64>)>, _) = machine.with_bench(|bench| {
             machine.start(bench);
             (bench.successors().map(|it| (it.step, it.state.to_vec())).collect(), bench.has_fault())
@@ -96,6 +96,10 @@ impl Observed for View<'_> {
 
     fn is_cut(&self) -> bool {
         self.machine().is_cut.load(Relaxed)
+    }
+
+    fn actors(&self) -> Option<u32> {
+        self.machine().program.staging.as_ref().map(super::Staging::stride)
     }
 
     fn witness(&self, trace: &ModelTrace) -> Option<Witness> {

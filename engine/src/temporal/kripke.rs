@@ -25,6 +25,17 @@ pub(crate) trait Observed: Model {
     /// Whether it has left out some state.
     fn is_cut(&self) -> bool;
 
+    /// If fairness is demanded of actors: how many there are. A step's number then leaves its actor as
+    /// the remainder, and numbers with one quotient are the same step.
+    fn actors(&self) -> Option<u32> {
+        None
+    }
+
+    /// What fairness counts the step as.
+    fn transition_of(&self, step: u32) -> TransitionId {
+        TransitionId(self.actors().map_or(step, |actors| step % actors))
+    }
+
     fn witness(&self, trace: &ModelTrace) -> Option<Witness>;
 }
 
@@ -202,7 +213,7 @@ impl<'a> Kripke<'a> {
     ) -> Option<TransitionId> {
         (step != STUTTER).then(|| match self.world {
             World::Net(packing) => packing.structure.live[step as usize],
-            World::Model(model, _) => TransitionId(
+            World::Model(model, _) => model.transition_of(
                 scratch.list(*model, &state[..self.own_words]).steps[step as usize].number(),
             ),
         })

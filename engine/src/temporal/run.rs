@@ -33,7 +33,7 @@ impl Fairness {
         }
     }
 
-    /// The same for steps of guarded commands.
+    /// The same for the steps of guarded commands, or for their actors if they have stages.
     pub fn demand_steps(&mut self, strength: Strength, steps: std::ops::Range<u32>) {
         self.demand(strength, steps.map(TransitionId));
     }
@@ -209,14 +209,28 @@ impl<'a> Stage<'a> {
 
     /// Says which transitions are enabled in the marking.
     fn enabled<'m>(&'m self, marking: &'m Configuration) -> impl Fn(TransitionId) -> bool + 'm {
-        let steps = self.model.map(|it| successors_of(it, &marking.values));
+        let steps = self.model.map(|it| (it, successors_of(it, &marking.values)));
         move |transition| match &steps {
-            Some(steps) => steps.iter().any(|it| it.0.number() == transition.0),
+            Some((model, steps)) => {
+                steps.iter().any(|it| model.transition_of(it.0.number()) == transition)
+            }
             None => self.net.transitions[transition.index()]
                 .touches
                 .iter()
                 .all(|it| it.allows(self.tokens(marking, it.place))),
         }
+    }
+
+    /// The transitions that fairness takes the step for.
+    fn served_by(&self, marking: &Configuration, step: &Move) -> Vec<TransitionId> {
+        let Some((model, actors)) = self.model.and_then(|it| Some((it, it.actors()?))) else {
+            return vec![TransitionId(step.rule as u32)];
+        };
+        let numbers = successors_of(model, &marking.values).into_iter().map(|it| it.0.number());
+        numbers
+            .filter(|it| it / actors == step.rule as u32 / actors)
+            .map(|it| model.transition_of(it))
+            .collect()
     }
 
     fn is_dead(&self, marking: &Configuration) -> bool {
@@ -292,15 +306,15 @@ impl<'a> Stage<'a> {
                     .zip(&demands)
                     .for_each(|(count, it)| *count += usize::from(is_enabled(it.0)));
             }
+            taken.extend(self.served_by(&marking, step));
             self.fire(&mut marking, step)?;
-            taken.insert(step.rule);
         }
         if marking != *start && !(may_grow && self.only_grows(start, &marking, cycle, conditions)) {
             return Err(Flaw::NoLoop);
         }
         let is_neglected =
             |&(&(transition, strength), count): &(&(TransitionId, Strength), usize)| {
-                !taken.contains(&transition.index())
+                !taken.contains(&transition)
                     && count >= if strength == Strength::Weak { cycle.len() } else { 1 }
             };
         demands

@@ -42,7 +42,7 @@ impl Murphi {
             (Cause::Depth, _) => {
                 format!("{text} is called more than {MOST_CALLS_DEEP} deep, which is the limit")
             }
-            (Cause::Turns, _) => format!(
+            (Cause::Turns | Cause::Room, _) => format!(
                 "{text}: loops and recursive calls take more than {} turns, which is the limit; --loop-limit raises it",
                 self.program.most_turns()
             ),

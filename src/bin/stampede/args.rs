@@ -121,6 +121,9 @@ pub enum Format {
     /// Murphi, as Rumur and CMurphi read it
     #[value(alias = "murphi")]
     M,
+    /// Promela, as SPIN reads it
+    #[value(alias = "promela")]
+    Pml,
 }
 
 #[derive(Clone, Debug, Default, Args)]
@@ -134,9 +137,12 @@ pub struct ModelArgs {
     /// Of several nets or processes in the file, read this one [default: the first net, the last process]
     #[arg(long, visible_alias = "process", value_name = "ID")]
     pub net: Option<String>,
-    /// Set a constant or template of a TAPAAL or GreatSPN net, or of FSP or Murphi; may be repeated
-    #[arg(short = 'D', long, value_name = "NAME=NUMBER", value_parser = parse_constant)]
-    pub constant: Vec<(String, i64)>,
+    /// Set a constant or template of a TAPAAL or GreatSPN net, or of FSP or Murphi, or a macro of Promela; may be repeated
+    #[arg(short = 'D', long, value_name = "NAME=VALUE")]
+    pub constant: Vec<String>,
+    /// The processes that a state has room for at first [default: found out]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..), help_heading = "Promela")]
+    pub processes: Option<u8>,
     /// The initial state of a .tts system, as in '0|0' for one thread [default: 0/0, any number]
     #[arg(long, value_name = "STATE")]
     pub initial: Option<String>,
@@ -185,15 +191,20 @@ impl ModelArgs {
             Format::Aut => stampede::Format::Aut,
             Format::Fsp => stampede::Format::Fsp,
             Format::M => stampede::Format::Murphi,
+            Format::Pml => stampede::Format::Promela,
         });
         let reader =
             format.into_iter().fold(Reader::new().murphi(self.murphi.options()), Reader::format);
         let reader =
             self.initial.iter().fold(self.net.iter().fold(reader, Reader::net), Reader::initial);
-        let reader = self
-            .constant
-            .iter()
-            .fold(reader, |reader, (name, value)| reader.constant(name, *value));
+        let reader = self.constant.iter().fold(
+            reader.processes(self.processes.map(usize::from)),
+            |reader, text| match (parse_constant(text), text.split_once('=')) {
+                (Ok((name, value)), _) => reader.constant(name, value),
+                (_, Some((name, value))) => reader.define(name.trim(), value),
+                _ => reader.define(text.trim(), "1"),
+            },
+        );
         let reader = self.network.setting()?.into_iter().fold(reader, Reader::network);
         let draft = match self.is_standard_input() {
             true => reader.read_draft(io::stdin().lock(), &self.name()),
@@ -248,7 +259,7 @@ pub struct SearchArgs {
     /// Only search the plain state space, as counting a net's states always does
     #[arg(long)]
     pub no_reduction: bool,
-    /// Do not compile Murphi to machine code
+    /// Do not compile Murphi or Promela to machine code
     #[arg(long)]
     pub interpret: bool,
     /// Pin workers to cores, even if there are fewer workers than cores

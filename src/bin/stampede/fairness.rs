@@ -17,7 +17,7 @@ const NAMES_SHOWN: usize = 8;
 #[derive(Clone, Debug, Default, Args)]
 #[command(next_help_heading = "Fairness")]
 pub struct FairnessArgs {
-    /// Transitions or rules that fire if they stay enabled, as in t1,t2, or `all`; may be repeated
+    /// Transitions, rules or processes that fire if they stay enabled, as in t1,t2, or `all`; may be repeated
     #[arg(long, value_name = "TRANSITIONS")]
     pub weak_fair: Vec<String>,
     /// Transitions that fire if they are enabled again and again; likewise
@@ -39,11 +39,11 @@ impl FairnessArgs {
         self.weak_fair.is_empty() && self.strong_fair.is_empty()
     }
 
-    pub fn of_rules(&self, model: &Murphi) -> RuleFairness {
+    /// A list is cut at its commas unless it `is_name` as a whole.
+    pub fn named(&self, is_name: impl Fn(&str) -> bool) -> RuleFairness {
         let [weak, strong] = [&self.weak_fair, &self.strong_fair].map(|lists| {
-            let names = lists
-                .iter()
-                .flat_map(|it| if model.steps_named(it).is_ok() { vec![&**it] } else { parts(it) });
+            let names =
+                lists.iter().flat_map(|it| if is_name(it) { vec![&**it] } else { parts(it) });
             names.map(str::to_owned).collect()
         });
         RuleFairness { weak, strong }
@@ -72,7 +72,7 @@ impl FairnessArgs {
     }
 }
 
-/// The names of rules or of their instances, or `all`.
+/// The names of rules, of their instances or of processes, or `all`.
 #[derive(Clone, Debug, Default)]
 pub struct RuleFairness {
     pub weak: Vec<String>,

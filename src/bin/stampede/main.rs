@@ -15,6 +15,7 @@ mod output;
 mod profile;
 mod program;
 mod progress;
+mod promela;
 mod run;
 mod supervisor;
 mod trace_file;

@@ -12,6 +12,7 @@ use stampede_frontends::boolean::trace::NamedRun;
 
 use crate::derivation::Derivation;
 use crate::output::{grouped, printable};
+use crate::promela::Told;
 use crate::{commands, guarded, program};
 
 /// A list in a text report shows this many steps. The JSON has them all.
@@ -52,6 +53,7 @@ pub enum Evidence<'a> {
     Derivation(Derivation<'a>),
     Program(&'a NamedRun),
     Murphi(guarded::NamedRun<'a>),
+    Promela(Told<'a>),
 }
 
 impl Evidence<'_> {
@@ -59,6 +61,7 @@ impl Evidence<'_> {
         match self {
             Self::Run(run) => run.loop_from.is_some(),
             Self::Murphi(own) => own.run.is_some_and(|it| it.loop_from.is_some()),
+            Self::Promela(told) => told.0.loop_from.is_some(),
             _ => false,
         }
     }
@@ -70,6 +73,7 @@ impl Evidence<'_> {
             Self::Derivation(derivation) => write!(out, "{derivation}"),
             Self::Program(run) => program::write_run(run, out, most),
             Self::Murphi(run) => run.write(out, most),
+            Self::Promela(told) => told.write(out, most),
         }
     }
 }

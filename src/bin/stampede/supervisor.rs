@@ -102,6 +102,10 @@ impl Job<'_> {
         &self.supervisor.keeping
     }
 
+    pub fn reduces(&self) -> bool {
+        !self.supervisor.args.no_reduction
+    }
+
     pub fn backend(&self) -> Backend {
         if self.supervisor.args.interpret { Backend::Interpreter } else { Backend::Compiler }
     }

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use serde::Serialize;
-use stampede_frontends::{boolean, murphi, trace};
+use stampede_frontends::{boolean, murphi, promela, trace};
 
 use crate::failure::Failure;
 use crate::fairness::NamedFairness;
@@ -40,6 +40,7 @@ pub fn save(
     let (format, version) = match trace {
         Evidence::Program(_) => (boolean::trace::FORMAT, boolean::trace::VERSION),
         Evidence::Murphi(_) => (murphi::trace::FORMAT, murphi::trace::VERSION),
+        Evidence::Promela(_) => (promela::trace::FORMAT, promela::trace::VERSION),
         _ => (trace::FORMAT, trace::VERSION),
     };
     let fairness = fairness.filter(|_| trace.is_lasso());

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use self::board::Board;
 use self::sweep::Sweep;
 use super::view::View;
-use super::{Claim, Course, Fault, Inquiry, Renaming, Run, Sorts, Stepper};
+use super::{Claim, Course, Fault, Inquiry, Renaming, Run, Site, Sorts, Stepper};
 use crate::error::Halt;
 use crate::estimate::Estimate;
 use crate::keeping::Keeping;
@@ -54,6 +54,8 @@ pub struct Remarks {
     /// Some rule has reached a limit, and the search has ended there.
     pub is_cut: bool,
     pub states: u64,
+    /// Where a state has had no room for what comes next.
+    pub lacks_room: Option<Site>,
 }
 
 /// The result of [`Search::check_guarded`].
@@ -69,9 +71,11 @@ pub struct Rulings {
     pub stopped: Option<Stop>,
     /// The number of states, if a limit stopped their search.
     pub estimate: Option<Estimate>,
+    /// Where a state has had no room for what comes next, in any search.
+    pub lacks_room: Option<Site>,
 }
 
-const CUT: &str = "a loop or a recursion does not end within its limit";
+pub(super) const CUT: &str = "a loop or a recursion does not end within its limit";
 const NOT_SOUGHT: &str = "the check ended at the first violation";
 
 struct Checker<'a> {
@@ -94,6 +98,7 @@ impl Remarks {
             has_faulted: machine.has_faulted.load(Relaxed),
             is_cut: machine.is_cut.load(Relaxed),
             states: sweep.ground.as_ref().map_or(0, |it| it.tally().states),
+            lacks_room: machine.lacks_room.get().copied(),
         }
     }
 }
@@ -268,6 +273,7 @@ impl Checker<'_> {
     }
 
     fn note_probes(&mut self, indexes: &[usize], view: &View<'_>) {
+        self.whole.lacks_room = self.whole.lacks_room.or(view.machine().lacks_room.get().copied());
         for &index in indexes {
             let failed = &view.judge.failed[self.claims[index].probes()];
             self.rulings[index].has_failing_probe |= failed.iter().any(|it| it.load(Relaxed));

@@ -12,6 +12,8 @@ use crate::search::Watch;
 use crate::temporal::{self, Observed, Stage};
 use crate::{PlaceId, Property, SearchError, Technique, Trace, Verdict};
 
+const DIVERGES: &str = "an atomic sequence can go on for ever, and such runs are not judged";
+
 fn run_of(view: &View<'_>, trace: &Trace) -> Option<Run> {
     let witness = trace.witness()?;
     Some(Run {
@@ -47,6 +49,9 @@ impl Checker<'_> {
                 Some(trace) => run_of(&view, trace).into_iter().for_each(|run| {
                     self.rule_by(index, run, answer.verdict(), technique, trace.is_shortest())
                 }),
+                None if view.machine().has_diverged.load(Relaxed) => {
+                    self.rulings[index].obstacle = Some(DIVERGES)
+                }
                 None => self.rule(index, answer.verdict(), technique),
             }
             self.note_probes(&[index], &view);
@@ -55,8 +60,10 @@ impl Checker<'_> {
             if is_over { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })?;
         for (&index, answer) in indexes.iter().zip(check.answers()) {
-            self.rulings[index].obstacle = view.is_cut().then_some(CUT).or(answer.obstacle());
+            let obstacle = &mut self.rulings[index].obstacle;
+            *obstacle = view.is_cut().then_some(CUT).or(answer.obstacle()).or(*obstacle);
         }
+        self.note_probes(&[], &view);
         let is_stopped = !(view.is_cut() || inquiry.ends_at_violation && self.is_any_violated());
         self.whole.stopped = self.whole.stopped.or(check.stopped().filter(|_| is_stopped));
         Ok(view.machine().has_faulted.load(Relaxed))

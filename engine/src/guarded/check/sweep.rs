@@ -59,12 +59,12 @@ impl Space for Rules<'_> {
     fn list_steps(&self, state: &[u64], steps: &mut Vec<u32>) {
         self.machine.with_bench(|bench| {
             self.machine.expand(bench, state);
-            steps.extend(bench.successors().map(|it| self.machine.program.rule_of(it.step) as u32));
+            steps.extend(bench.successors().map(|it| self.machine.program.account_of(it.step)));
         });
     }
 
-    fn step_name(&self, rule: u32) -> Option<&str> {
-        Some(&self.machine.program.rules[rule as usize].name)
+    fn step_name(&self, account: u32) -> Option<&str> {
+        self.machine.program.account_name(account)
     }
 }
 

@@ -181,7 +181,7 @@ impl<'a> Emitter<'a> {
                 let number = self.number(value)?;
                 self.jump(self.call.exit, Some(number))?
             }
-            Expr::Fail(_) => self.jump(self.trouble, None)?,
+            Expr::Fail(_) | Expr::Limit(_) => self.jump(self.trouble, None)?,
             Expr::Abandon => self.jump(self.abandon, None)?,
             Expr::Mark(mark) => [MARKS + mark.0 as usize, IS_MARKED]
                 .into_iter()

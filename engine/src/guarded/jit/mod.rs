@@ -25,9 +25,9 @@ use rayon::prelude::*;
 pub(super) use self::native::Native;
 use self::plan::Plan;
 use self::units::Unit;
-use super::Program;
 use super::memory::Map;
 use super::program::{MOST_CALLS_DEEP, Rule};
+use super::{Program, Stage};
 use crate::pool::Pool;
 use crate::search::Watch;
 
@@ -63,7 +63,7 @@ fn host() -> Option<OwnedTargetIsa> {
     Some(isa).filter(|_| cfg!(all(target_endian = "little", target_pointer_width = "64")))
 }
 
-/// The entries are the conditions, and then one for each list of rules. `None` if this machine or
+/// The entries are the conditions, and then one for each stage or list of rules. `None` if this machine or
 /// program does not allow it, or the search is over.
 pub(super) fn compile(
     program: &Program,
@@ -79,13 +79,29 @@ pub(super) fn compile(
         let mut units = Vec::from_iter(program.functions.iter().enumerate().map(function));
         let mut entries = Vec::from_iter(units.len()..units.len() + program.conditions.len());
         units.extend(program.conditions.iter().map(Unit::Condition));
-        for rules in lists {
-            let first = units.len();
-            units.extend(plan.parts(rules).into_iter().map(|it| Unit::Rules(&rules[it])));
-            if units.len() != first + 1 {
-                units.push(Unit::All(first..units.len()));
+        let groups = Vec::from_iter(
+            program.groups.iter().map(|it| Vec::from_iter(&program.rules[it.rules.clone()])),
+        );
+        let mut add_parts = |rules, group: Option<usize>| {
+            let (first, rules): (_, &[&Rule]) = (units.len(), rules);
+            let selector = group.map(|it| &program.groups[it].selector);
+            units.extend(plan.parts(rules).into_iter().map(|it| Unit::Rules(&rules[it], selector)));
+            first..units.len()
+        };
+        let callees = match &program.staging {
+            Some(staging) => {
+                let parts = Vec::from_iter(
+                    groups.iter().enumerate().map(|(at, it)| add_parts(it, Some(at))),
+                );
+                let of_stage =
+                    |it: &Stage| it.groups.iter().flat_map(|it| parts[it.0].clone()).collect();
+                Vec::<Vec<_>>::from_iter(staging.stages.iter().map(of_stage))
             }
-            entries.push(units.len() - 1);
+            None => lists.iter().map(|it| add_parts(it, None).collect()).collect(),
+        };
+        for all in callees {
+            entries.push(if let [only] = all[..] { only } else { units.len() });
+            units.extend((all.len() != 1).then_some(Unit::All(all)));
         }
         let context = &Context { program, map, plan, units: &units, isa };
         let compile = |number: usize| match units[number] {

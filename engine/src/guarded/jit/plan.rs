@@ -105,7 +105,7 @@ impl<'a> Plan<'a> {
 
     /// The rule's weight, and from which level on its choices are unrolled.
     pub(super) fn shape_of(&self, rule: &Rule) -> (u64, usize) {
-        let copy = self.program.state_words().min(32) as u64 / 2 + 4;
+        let copy = self.program.working_words().min(32) as u64 / 2 + 4;
         let (mut weight, mut first) =
             (copy + self.weight(&rule.routine.code.body), rule.head.len());
         for (at, level) in rule.head.iter().enumerate().rev() {

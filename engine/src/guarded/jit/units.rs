@@ -1,7 +1,10 @@
 //! The functions that are compiled: what each takes, and its outermost code.
 
-use cranelift_codegen::ir::{self, AbiParam, InstBuilder, Signature, Value, types::I64};
+use cranelift_codegen::ir::{
+    self, AbiParam, InstBuilder, Signature, Value, types::I32, types::I64,
+};
 use cranelift_codegen::isa::CallConv;
+use cranelift_frontend::Switch;
 
 use super::Context;
 use super::access::{Address, Base};
@@ -9,7 +12,7 @@ use super::emitter::{DONE, Emitter, Reached, Slot};
 use super::number::Number;
 use crate::guarded::memory::{CURSOR, DEPTH, LAST_CURSOR, TURNS, VALUE};
 use crate::guarded::program::{Function, Level, Routine, Rule};
-use crate::guarded::{Expr, Operator, Parameter};
+use crate::guarded::{Expr, Operator, Parameter, Place};
 
 /// The program's functions come first, under their own numbers. All take the memory and return a status.
 pub(super) enum Unit<'a> {
@@ -18,10 +21,10 @@ pub(super) enum Unit<'a> {
     /// A function that is inlined, or never called.
     Unused,
     Condition(&'a Routine),
-    /// Appends their successors.
-    Rules(&'a [&'a Rule]),
+    /// Appends their successors. With a selector, only of those that it picks.
+    Rules(&'a [&'a Rule], Option<&'a Place>),
     /// Calls these.
-    All(std::ops::Range<usize>),
+    All(Vec<usize>),
 }
 
 impl Unit<'_> {
@@ -44,8 +47,11 @@ impl Unit<'_> {
             Self::Function(function) => emitter.function(function, &parameters).map(Some),
             Self::Unused => unreachable!("it is not compiled"),
             Self::Condition(routine) => emitter.condition(routine).map(|()| None),
-            Self::Rules(rules) => rules.iter().try_for_each(|it| emitter.rule(it)).map(|()| None),
-            Self::All(units) => units.clone().try_fold(None, |_, unit| {
+            Self::Rules(rules, Some(selector)) => emitter.group(rules, selector).map(|()| None),
+            Self::Rules(rules, None) => {
+                rules.iter().try_for_each(|it| emitter.rule(it)).map(|()| None)
+            }
+            Self::All(units) => units.iter().try_fold(None, |_, &unit| {
                 let status = emitter.call_unit(unit, &parameters)[0];
                 emitter.within(Number::any(status), DONE, DONE).map(|_| None)
             }),
@@ -102,6 +108,25 @@ impl Emitter<'_> {
         let value = self.body(&routine.code.body)?;
         self.set_header(VALUE, value);
         Some(())
+    }
+
+    fn group(&mut self, rules: &[&Rule], selector: &Place) -> Reached<()> {
+        let (address, end, mut table) = (self.address(selector)?, self.label(), Switch::new());
+        let cases = rules.chunk_by(|a, b| a.key == b.key);
+        let cases = Vec::from_iter(cases.map(|it| (self.builder.create_block(), it)));
+        cases
+            .iter()
+            .for_each(|(block, rules)| table.set_entry(rules[0].key.unwrap_or(0).into(), *block));
+        let (key, other) = (self.read(address, selector.bits), self.builder.create_block());
+        let key = self.value(key);
+        let key = self.builder.ins().ireduce(I32, key);
+        table.emit(&mut self.builder, key, other);
+        for (block, rules) in cases {
+            self.builder.switch_to_block(block);
+            rules.iter().try_for_each(|it| self.rule(it)).and_then(|()| self.jump::<()>(end, None));
+        }
+        self.builder.switch_to_block(other);
+        self.join(end, Some(()))
     }
 
     fn rule(&mut self, rule: &Rule) -> Reached<()> {
@@ -166,8 +191,10 @@ impl Emitter<'_> {
         self.state = (successor, 0);
         let fired = self.body(&rule.routine.code.body);
         self.state = parent;
-        fired?;
-        self.set_word(successor, self.map.words, step);
+        let stage = fired.map(|value| if rule.key.is_some() { value } else { 0.into() })?;
+        let stage = self.binary(Operator::ShiftLeft, stage, i64::from(u32::BITS).into())?;
+        let tag = self.binary(Operator::Add, stage, step)?;
+        self.set_word(successor, self.map.words, tag);
         let next = Number::between(cursor, 0, 1 << 48).moved(8 * (self.map.words as i64 + 1));
         self.set_header(CURSOR, next);
         let last = Number::any(self.header(LAST_CURSOR));

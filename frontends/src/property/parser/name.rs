@@ -60,8 +60,15 @@ impl Parser<'_> {
         loop {
             let (end, next) = (self.tokens[self.at - 1].span.end, self.peek(0));
             let repeats = ["*", "+", "->", "="].contains(&self.peek(1).text);
-            let goes_on =
-                next.kind == Kind::Fields || next.text == "(" || next.text == "[" && !repeats;
+            // Promela's `P[1]@label` and `P:variable`.
+            let is_remote = [next.text, self.tokens[self.at - 1].text]
+                .iter()
+                .any(|it| matches!(*it, "@" | ":"))
+                && self.names.has(&format!("{name}@"));
+            let goes_on = is_remote
+                || next.kind == Kind::Fields
+                || next.text == "("
+                || next.text == "[" && !repeats;
             if depth == 0 && !(goes_on && next.span.start == end) {
                 return Ok(name + &self.text[start..end]);
             } else if next.kind == Kind::End {

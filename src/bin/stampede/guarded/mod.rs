@@ -1,4 +1,4 @@
-//! What the commands share for Murphi models.
+//! What the commands share for Murphi models, and with those in Promela.
 
 mod run;
 mod search;
@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use stampede_frontends::murphi::{self, ASSERTIONS, Murphi, Questions};
 
-pub use self::run::NamedRun;
+pub use self::run::{NamedRun, start_values, wrapped};
 pub use self::search::SearchReport;
 use crate::args::parse_count;
 use crate::failure::Failure;
@@ -30,7 +30,7 @@ pub struct MurphiArgs {
     /// Whose reading counts where they differ [default: cmurphi if it has a union, a multiset or `undefined`]
     #[arg(long, value_enum, ignore_case = true, help_heading = "Murphi")]
     dialect: Option<Dialect>,
-    /// The turns of loops and recursive calls in one rule [default: 1000000]
+    /// The turns of loops and recursive calls in one rule, or of one atomic sequence [default: 1000000]
     #[arg(long, value_name = "N", value_parser = parse_count, help_heading = "Murphi")]
     loop_limit: Option<u64>,
 }

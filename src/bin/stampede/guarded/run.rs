@@ -64,17 +64,18 @@ impl NamedRun<'_> {
     }
 
     fn write_steps(&self, out: &mut fmt::Formatter<'_>, run: &Run, most: usize) -> fmt::Result {
-        let (initial, shown) =
-            (self.changes(0), if most == usize::MAX { most } else { VALUES_SHOWN });
-        let rest = initial.len().checked_sub(shown).filter(|&it| it > 0);
-        let values = initial.iter().take(shown).map(Change::to_string);
-        let values =
-            values.chain(rest.map(|count| format!("and {count} more, which --json gives")));
-        writeln!(out, "  from {}", wrapped(&self.model.start(run.start).to_string(), values))?;
+        let initial = self.changes(0);
+        let values = start_values(initial.iter().map(Change::to_string), most);
+        writeln!(
+            out,
+            "  from {}",
+            wrapped(&self.model.start(run.start).to_string(), ": ", values)
+        )?;
         let lines = run.steps.iter().enumerate().map(|(at, &step)| {
             move || {
                 wrapped(
                     &self.model.step(step).to_string(),
+                    ": ",
                     self.changes(at + 1).iter().map(Change::to_string),
                 )
             }
@@ -101,15 +102,25 @@ impl NamedRun<'_> {
     }
 }
 
-/// The items after the heading, on as many lines as they need.
-fn wrapped(heading: &str, items: impl Iterator<Item = String>) -> String {
+/// All of them only if `most` steps are all.
+pub fn start_values(
+    all: impl ExactSizeIterator<Item = String>,
+    most: usize,
+) -> impl Iterator<Item = String> {
+    let shown = if most == usize::MAX { most } else { VALUES_SHOWN };
+    let rest = all.len().checked_sub(shown).filter(|&it| it > 0);
+    all.take(shown).chain(rest.map(|count| format!("and {count} more, which --json gives")))
+}
+
+/// The items after the heading and the `gap`, on as many lines as they need.
+pub fn wrapped(heading: &str, gap: &str, items: impl Iterator<Item = String>) -> String {
     let mut text = printable(heading);
     let mut width = text.chars().count();
     for (at, item) in items.map(|it| printable(&it)).enumerate() {
         let length = item.chars().count() + 2;
-        text.push(if at == 0 { ':' } else { ',' });
-        let is_full = width + length > LINE_WIDTH;
-        text.push_str(if is_full { "\n        " } else { " " });
+        let (gap, is_full) = (if at == 0 { gap } else { ", " }, width + length > LINE_WIDTH);
+        text.push_str(if is_full { gap.trim_end() } else { gap });
+        text.push_str(if is_full { "\n        " } else { "" });
         text.push_str(&item);
         width = if is_full { length } else { width + length };
     }

@@ -1,10 +1,11 @@
-//! How a Murphi model was searched: with which symmetry, and whether it was compiled.
+//! How guarded commands were searched: with which symmetry or reductions, and whether it was compiled.
 
 use std::fmt;
 
 use serde::Serialize;
 use stampede_engine::guarded::{Remarks, Renaming};
 use stampede_frontends::murphi::Murphi;
+use stampede_frontends::promela::Translation;
 
 use crate::network::NetworkReport;
 use crate::output::printable;
@@ -24,6 +25,8 @@ pub struct SearchReport {
     compiled: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     network: Option<NetworkReport>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reductions: Option<Vec<&'static str>>,
 }
 
 #[derive(Clone, Serialize)]
@@ -47,12 +50,21 @@ impl SearchReport {
             symmetry_in_every_order: model.sort_names(renaming.ordered),
             symmetry_unused: unused.into_iter().flatten().collect(),
             compiled: None,
+            reductions: None,
             network: model.network().map(NetworkReport::of),
         }
     }
 
     pub fn of(model: &Murphi, remarks: Remarks) -> Self {
         Self { compiled: Some(remarks.is_compiled), ..Self::of_renaming(model, remarks.renaming) }
+    }
+
+    pub fn of_promela(translation: &Translation, remarks: Option<Remarks>) -> Self {
+        Self {
+            compiled: remarks.map(|it| it.is_compiled),
+            reductions: Some(translation.reductions.clone()),
+            ..Self::default()
+        }
     }
 
     /// Each line has a label of this width.
@@ -73,6 +85,10 @@ impl SearchReport {
         for Unused { scalarset, reason } in &self.symmetry_unused {
             line("symmetry", format!("not of {scalarset}: {reason}"))?;
         }
+        self.reductions
+            .iter()
+            .filter(|it| !it.is_empty())
+            .try_for_each(|it| line("reduced", it.join(", ")))?;
         if self.compiled == Some(false) { line("code", "interpreted".to_owned()) } else { Ok(()) }
     }
 }

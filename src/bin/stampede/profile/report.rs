@@ -195,7 +195,7 @@ fn most_fired(profile: &Profile, model: &NetFile) -> Vec<Fired> {
     // A system numbers its steps as its transitions. A program's numbers are no use to anyone.
     let name = |step: &StepName| match step {
         StepName::Named(name) => Some(name.clone()),
-        StepName::Numbered(_) if model.program().is_some() => None,
+        StepName::Numbered(_) if model.program().is_some() || model.promela().is_some() => None,
         StepName::Numbered(number) if let Some(own) = model.murphi() => {
             Some(own.step(*number).rule.to_owned())
         }

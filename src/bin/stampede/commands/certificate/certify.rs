@@ -14,10 +14,11 @@ use stampede_engine::cover::Doubt;
 use stampede_engine::program::Bounds;
 use stampede_engine::system::{System, Zone};
 use stampede_frontends::murphi::Murphi;
+use stampede_frontends::promela::Promela;
 
 use super::{
-    Invariants, can_write, claim_of, formulas_of_invariances, invariant, kind_key, never,
-    own_target,
+    Invariants, can_write, claim_of, formulas_of_asks, formulas_of_invariances, invariant,
+    kind_key, never, own_target,
 };
 use crate::args::{ModelArgs, SearchArgs};
 use crate::commands::check::{self, Findings, Request, lock};
@@ -26,6 +27,7 @@ use crate::failure::Failure;
 use crate::keeping::CacheArgs;
 use crate::output::{self, Style, counted, printable};
 use crate::program::{self, ProgramArgs};
+use crate::promela;
 use crate::supervisor::{Job, Outcome, Supervisor};
 use crate::{Status, allocator, guarded};
 
@@ -137,7 +139,7 @@ fn certify(
     supervisor: &Supervisor,
 ) -> Result<(Ending, Sealing), Failure> {
     let bounds = options.bounds();
-    Invariants::none(job).subject(job, bounds)?;
+    Invariants::none(job)?.subject(job, bounds)?;
     let has_targets = match question.properties.is_empty() {
         true => !own_target(job).is_empty(),
         false => job.model.format() == Format::Tts,
@@ -161,6 +163,7 @@ fn certify(
         (question.property, question.properties) = (vec![never(job, &system, &zones)], Vec::new());
     }
     let stopped = match job.model.murphi() {
+        _ if let Some(own) = job.model.promela() => check_promela(job, own, &question, findings)?,
         Some(own) => check_murphi(job, own, &question, findings)?,
         None => {
             let queries = check::queries(job, &question.property, &question.properties)?;
@@ -184,6 +187,25 @@ fn certify(
     Ok((Ending::Checked(stopped), sealing.transpose()?))
 }
 
+fn leave_out(formula: &str) {
+    output::note(&format!("note: {formula} is not about every state, and is left out"));
+}
+
+fn check_promela(
+    job: &Job<'_>,
+    model: &Promela,
+    question: &Question,
+    findings: &Mutex<Findings>,
+) -> Result<Option<Stop>, Failure> {
+    let (model, mut asks) = promela::asks(model, &question.property, &question.properties)?;
+    let is_default =
+        question.property.is_empty() && question.properties.is_empty() && !model.is_unbounded();
+    asks.extract_if(.., |it| is_default && !it.is_invariance())
+        .for_each(|it| leave_out(&it.formula));
+    formulas_of_asks(&model, &asks).map_err(|reason| job.refused(reason))?;
+    check::promela::check(job, (model, asks), Default::default(), findings)
+}
+
 fn check_murphi(
     job: &Job<'_>,
     model: &Murphi,
@@ -193,10 +215,7 @@ fn check_murphi(
     let mut questions = guarded::questions(model, &question.property, &question.properties)?;
     if question.property.is_empty() && question.properties.is_empty() {
         for left_out in questions.all.extract_if(.., |it| !it.claim.is_invariance()) {
-            output::note(&format!(
-                "note: {} is not about every state, and is left out",
-                left_out.formula
-            ));
+            leave_out(&left_out.formula);
         }
     }
     formulas_of_invariances(&questions).map_err(|reason| job.refused(reason))?;
@@ -239,6 +258,9 @@ fn write_script(
             }
             Err(Setback::Doubt(doubt)) if job.model.program().is_some() => {
                 program::reason(doubt, bounds, supervisor)
+            }
+            Err(Setback::Doubt(_)) if job.model.promela().is_some() => {
+                "a state has no room for another process; give `certify` and `verify` a greater --processes".to_owned()
             }
             Err(Setback::Doubt(_)) if job.model.murphi().is_some() => guarded::CUT.to_owned(),
             Err(Setback::Doubt(_)) => {

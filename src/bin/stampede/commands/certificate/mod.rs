@@ -13,6 +13,7 @@ use stampede_engine::guarded::{self, Inquiry};
 use stampede_engine::program::{Bounds, Goal};
 use stampede_engine::system::{System, Zone};
 use stampede_frontends::murphi::{Question, Questions};
+use stampede_frontends::promela::{Ask, Promela, Purpose};
 use stampede_frontends::property::{self, Names, Query};
 
 use crate::failure::Failure;
@@ -56,6 +57,18 @@ fn formulas_of_invariances(questions: &Questions) -> Result<Vec<String>, String>
     questions.all.iter().map(formula).collect()
 }
 
+/// The same for Promela.
+fn formulas_of_asks(model: &Promela, asks: &[Ask]) -> Result<Vec<String>, String> {
+    if model.is_unbounded() {
+        return Err("a model with an unbounded channel has no certificate".to_owned());
+    }
+    asks.iter()
+        .map(|it| {
+            if it.is_invariance() { Ok(it.formula.clone()) } else { Err(no_invariant(&it.formula)) }
+        })
+        .collect()
+}
+
 /// Properties in the form that the model's kind takes.
 #[derive(Default)]
 struct Invariants {
@@ -68,12 +81,24 @@ struct Invariants {
 }
 
 impl Invariants {
-    fn none(job: &Job<'_>) -> Self {
-        Self::parse(job, &[]).expect("there is nothing to misread")
+    fn none(job: &Job<'_>) -> Result<Self, Failure> {
+        Self::parse(job, &[]).map_err(|reason| job.refused(reason))
     }
 
     fn parse(job: &Job<'_>, formulas: &[String]) -> Result<Self, String> {
-        if let Some(own) = job.model.murphi() {
+        if let Some(own) = job.model.promela() {
+            let mut model = own.clone();
+            let asks = formulas.iter().map(|it| model.ask(it, "")).collect::<Result<Vec<_>, _>>();
+            let asks =
+                asks.map_err(|it| format!("a property is not about this model: {}", it.cause()))?;
+            let formulas = formulas_of_asks(&model, &asks)?;
+            let translation = model
+                .translate(&Vec::from_iter(&asks), Purpose::Plain)
+                .map_err(|it| it.cause().to_owned())?;
+            let (claims, inquiry) =
+                (translation.claims(), Inquiry { backend: job.backend(), ..translation.inquiry });
+            return Ok(Self { guarded: Some((inquiry, claims)), formulas, ..Self::default() });
+        } else if let Some(own) = job.model.murphi() {
             let mut questions = Questions::about(own);
             let added = formulas.iter().try_for_each(|it| questions.add(it, ""));
             added.map_err(|it| format!("a property is not about this model: {}", it.cause()))?;

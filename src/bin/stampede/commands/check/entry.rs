@@ -5,16 +5,17 @@ use std::fmt;
 use serde::{Serialize, Serializer};
 use stampede::{Answer, NetFile, Technique, Verdict};
 use stampede_engine::cover::Doubt;
-use stampede_engine::guarded::Proof;
+use stampede_engine::guarded::{Proof, Ruling};
 use stampede_engine::program::{Bounds, Count, Counterexample};
 use stampede_frontends::boolean::trace::NamedRun;
 use stampede_frontends::murphi::Murphi;
 use stampede_frontends::property::{Kind, Query};
 
-use super::{NO_DEADLOCK, Row, murphi, program};
+use super::{NO_DEADLOCK, Row, murphi, program, promela};
 use crate::guarded;
 use crate::output::{counted, printable};
 use crate::program::{reason, threads_text};
+use crate::promela::Told;
 use crate::run::{Evidence, NamedPump, Run, STEPS_SHOWN};
 use crate::supervisor::Supervisor;
 
@@ -37,6 +38,8 @@ pub(super) struct Entry<'a> {
     pub(super) warnings: Vec<String>,
     #[serde(flatten)]
     threads: Option<Threads>,
+    #[serde(flatten)]
+    counting: Option<promela::Counting>,
     /// Its formula only says which of the model's own it is.
     #[serde(skip)]
     is_named: bool,
@@ -172,21 +175,47 @@ impl<'a> Entry<'a> {
             loop_from: proof.run.loop_from.is_none().then_some(()),
             shortest: proof.is_shortest,
         };
-        let (is_known, value) = (ruling.verdict != Verdict::Unknown, ruling.value.map(i128::from));
         Self {
             property: &question.name,
             formula: Some(&question.formula),
             kind: kind_key(question.kind),
+            trace: ruling.proof.as_ref().map(trace),
+            warnings: question.warnings.clone(),
+            is_named: model.claims().iter().any(|it| it.formula == question.formula),
+            ..Self::of_ruling(ruling, ruling.obstacle.or(stop_reason))
+        }
+    }
+
+    fn of_ruling(ruling: &Ruling, reason: Option<&str>) -> Self {
+        let (is_known, value) = (ruling.verdict != Verdict::Unknown, ruling.value.map(i128::from));
+        Self {
             verdict: ruling.verdict,
             value: value.filter(|_| is_known),
             at_least: value,
             at_most: value.filter(|_| is_known),
-            trace: ruling.proof.as_ref().map(trace),
             technique: ruling.technique.map(Technique::name),
-            reason: ruling.obstacle.or(stop_reason).filter(|_| !is_known).map(str::to_owned),
-            warnings: question.warnings.clone(),
-            is_named: model.claims().iter().any(|it| it.formula == question.formula),
+            reason: reason.filter(|_| !is_known).map(str::to_owned),
             ..Self::default()
+        }
+    }
+
+    pub(super) fn of_promela(row: &'a promela::Row, stop_reason: Option<&str>) -> Self {
+        let promela::Row { ask, ruling, story, is_shortest, counting } = row;
+        let trace = story.as_ref().map(|story| NamedTrace {
+            run: Evidence::Promela(Told(story)),
+            steps: story.events.len(),
+            loop_from: story.loop_from.is_none().then_some(()),
+            shortest: *is_shortest,
+        });
+        Self {
+            property: &ask.name,
+            formula: Some(&ask.formula),
+            kind: kind_key(ask.kind),
+            trace,
+            warnings: ask.warnings.clone(),
+            counting: *counting,
+            is_named: ask.is_own,
+            ..Self::of_ruling(ruling, ask.obstacle.as_deref().or(ruling.obstacle).or(stop_reason))
         }
     }
 
@@ -269,7 +298,11 @@ impl fmt::Display for Entry<'_> {
         self.warnings
             .iter()
             .try_for_each(|warning| writeln!(out, "  warning: {}", printable(warning)))?;
-        let threads = self.threads.as_ref().map(ToString::to_string).unwrap_or_default();
+        let counting = self.counting.filter(|_| self.technique.is_some());
+        let counting = counting
+            .map(|it| format!(", counting up to k = {} in {}", it.k, counted(it.states, "state")));
+        let threads =
+            self.threads.as_ref().map(ToString::to_string).or(counting).unwrap_or_default();
         match (self.technique, &self.trace, &self.pump) {
             (Some(technique), Some(NamedTrace { run, steps, shortest, .. }), _) => {
                 let steps = counted(*steps as u64, "step");
@@ -293,7 +326,11 @@ impl fmt::Display for Entry<'_> {
                 } else {
                     format!("; there is no trace{}", &threads[1..])
                 };
-                writeln!(out, "  {}{sides}{searched}", self.reason.as_deref().unwrap_or_default())?;
+                writeln!(
+                    out,
+                    "  {}{sides}{searched}",
+                    printable(self.reason.as_deref().unwrap_or_default())
+                )?;
                 self.trace.iter().try_for_each(|it| it.run.write(out, STEPS_SHOWN))
             }
         }

@@ -3,6 +3,7 @@
 mod entry;
 pub(super) mod murphi;
 mod program;
+pub(super) mod promela;
 mod report;
 
 use std::ops::ControlFlow;
@@ -49,9 +50,12 @@ pub struct CheckArgs {
     /// Go on until each trace is a shortest one
     #[arg(long, conflicts_with = "cached")]
     shortest: bool,
-    /// End at the first violation, and leave the other properties unknown
+    /// End at the first violation, and leave the other properties unknown; also for Promela
     #[arg(long, help_heading = "Murphi")]
     first_violation: bool,
+    /// Draw the first trace as a message sequence chart, in SVG
+    #[arg(long, value_name = "FILE", help_heading = "Promela")]
+    chart: Option<PathBuf>,
     /// Save the first trace, for `replay`
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
@@ -82,6 +86,7 @@ pub(super) struct Findings {
     rows: Vec<Row>,
     program_rows: Vec<program::Row>,
     murphi: murphi::Found,
+    promela: Vec<promela::Row>,
     bounds: Bounds,
     cutoff: Option<Cutoff>,
     /// Why the check broke off. The answers that came before still stand.
@@ -97,15 +102,16 @@ impl Findings {
         let rows = rows.chain(self.program_rows.iter().map(|it| (&it.formula, it.verdict())));
         let rows =
             rows.chain(self.murphi.rows.iter().map(|it| (&it.question.formula, it.ruling.verdict)));
+        let rows = rows.chain(self.promela.iter().map(|it| (&it.ask.formula, it.ruling.verdict)));
         rows.map(|(formula, verdict)| (verdict == Verdict::Holds).then(|| formula.clone()))
             .collect()
     }
 
     fn named_fairness(&self) -> Option<NamedFairness<'_>> {
         let model = self.model.as_ref()?;
-        Some(match model.murphi() {
-            Some(_) => self.murphi.fairness.named(),
-            None => NamedFairness::of(&self.fairness, model.net()),
+        Some(match model.murphi().is_some() || model.promela().is_some() {
+            true => self.murphi.fairness.named(),
+            false => NamedFairness::of(&self.fairness, model.net()),
         })
     }
 }
@@ -121,6 +127,7 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
         properties: files,
         shortest,
         first_violation,
+        chart,
         trace,
         cutoff,
         fairness,
@@ -134,9 +141,23 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
     );
     let (shared, asked, options) = (Arc::clone(&findings), texts.clone(), model.program.clone());
     let unread = if model.seems_a_program() { ASSERTIONS } else { NO_DEADLOCK };
+    let wants_chart = chart.is_some();
     let outcome = supervisor.run(model.without_net(), move |job| {
-        if let Some(own) = job.model.murphi().filter(|_| !cutoff) {
-            let manner = murphi::Manner { fairness, ends_at_violation: first_violation };
+        let manner = murphi::Manner {
+            fairness: fairness.clone(),
+            ends_at_violation: first_violation,
+            wants_shortest: shortest,
+        };
+        if let Some(own) = job.model.promela().filter(|_| !cutoff) {
+            return promela::check(
+                job,
+                crate::promela::asks(own, &asked, &files)?,
+                manner,
+                &shared,
+            );
+        } else if wants_chart {
+            return Err(job.refused("--chart is only for Promela"));
+        } else if let Some(own) = job.model.murphi().filter(|_| !cutoff) {
             return murphi::check(
                 job,
                 own,
@@ -147,7 +168,7 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
         } else if cutoff && job.model.program().is_none() {
             return Err(job.refused(only_for_programs("--cutoff")));
         } else if first_violation {
-            return Err(job.refused("--first-violation is only for Murphi"));
+            return Err(job.refused("--first-violation is only for Murphi and Promela"));
         }
         let (job, queries) = match job.model.process() {
             Some(_) => actions::net_for(job, |job| queries(job, &asked, &files))?,
@@ -157,7 +178,9 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
         let is_net = job.model.program().is_none() && job.system("check")?.is_none();
         let temporal = queries.iter().filter(|it| it.kind == Kind::Temporal).count();
         if let Some(option) = keeping::option_given(job.keeping(), false).filter(|_| !is_net) {
-            return Err(job.refused(format!("`check` takes {option} only for a net or for Murphi")));
+            return Err(
+                job.refused(format!("`check` takes {option} only for a net, Murphi or Promela"))
+            );
         }
         warn_of_keeping(job, temporal, queries.len())?;
         decide(job, Request { queries, options, shortest, cutoff, fairness }, &shared)
@@ -175,6 +198,9 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
     let saved = trace.map_or(Ok(()), |path| {
         trace_file::save(&path, report.first_trace(), findings.named_fairness(), style)
     });
+    let first = report.first_trace().map(|it| (it.0, it.2));
+    let saved =
+        saved.and(chart.map_or(Ok(()), |path| crate::promela::save_chart(&path, first, style)));
     if saved.is_ok() || style == Style::Text {
         style.print(&report)?;
     }

@@ -1,7 +1,7 @@
 //! `check` on a Murphi model.
 
 use std::sync::Mutex;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use stampede::{Stop, Verdict};
 use stampede_engine::guarded::{Claim, Inquiry, Ruling, Rulings};
@@ -16,7 +16,7 @@ use crate::network::confirm;
 use crate::supervisor::Job;
 
 const FAILING_PROBE: &str = "in some state a part of it reads an undefined value, or fails in another way; that part then counts as false";
-const UNASKED: &str =
+pub(super) const UNASKED: &str =
     "this was not asked for, but was met on the way; a rule that fails leads to no state";
 
 const NO_STATE: &str = "it holds vacuously: the model has no state";
@@ -29,7 +29,7 @@ pub(super) struct Row {
     pub(super) plain: Option<Murphi>,
 }
 
-/// What a check of such a model has found.
+/// What a check of such a model has found. One of Promela has its rows elsewhere.
 #[derive(Default)]
 pub(super) struct Found {
     pub(super) rows: Vec<Row>,
@@ -43,6 +43,7 @@ pub(super) struct Found {
 pub struct Manner {
     pub fairness: FairnessArgs,
     pub ends_at_violation: bool,
+    pub wants_shortest: bool,
 }
 
 impl Found {
@@ -79,7 +80,7 @@ pub(in crate::commands) fn check(
 ) -> Result<Option<Stop>, Failure> {
     let (asked, claims, started) = (&questions.all, questions.claims(), Instant::now());
     warn_of_keeping(job, claims.iter().filter(|it| !it.is_safety()).count(), claims.len())?;
-    let named = manner.fairness.of_rules(model);
+    let named = manner.fairness.named(|it| model.steps_named(it).is_ok());
     let inquiry = Inquiry {
         fairness: named.resolve(model).map_err(|reason| job.refused(reason))?,
         backend: job.backend(),
@@ -108,26 +109,39 @@ pub(in crate::commands) fn check(
         }
     }
 
+    for (row, warning) in vacuities(job, inquiry, asked, &found.rulings, started.elapsed()) {
+        lock(findings).murphi.rows[row].question.warnings.push(warning);
+    }
+    Ok(found.stopped)
+}
+
+/// The warnings that are due for those which hold, each with the index of its question.
+pub(super) fn vacuities(
+    job: &Job<'_>,
+    inquiry: Inquiry,
+    asked: &[Question],
+    rulings: &[Ruling],
+    spent: Duration,
+) -> Vec<(usize, String)> {
     let holding =
-        asked.iter().zip(&found.rulings).enumerate().filter(|it| it.1.1.verdict == Verdict::Holds);
+        asked.iter().zip(rulings).enumerate().filter(|it| it.1.1.verdict == Verdict::Holds);
     let doubts = Vec::from_iter(
         holding.flat_map(|(row, it)| it.0.vacuities.iter().map(move |it| (row, it))),
     );
-    if !doubts.is_empty() {
-        // Only a warning depends on it, so it may fail.
-        let search = job.search_within(VACUITY_TIME.max(started.elapsed())).traces(false);
-        let premises = Vec::from_iter(doubts.iter().map(|it| it.1.1.clone()));
-        let due = search.check_guarded(
-            &Inquiry { ends_at_violation: false, ..inquiry },
-            &premises,
-            &mut |_| (),
-        );
-        for ((row, (warning, _)), ruling) in
-            doubts.into_iter().zip(due.into_iter().flat_map(|it| it.rulings))
-        {
-            let warning = (ruling.verdict == Verdict::Holds).then(|| warning.clone());
-            lock(findings).murphi.rows[row].question.warnings.extend(warning);
-        }
+    if doubts.is_empty() {
+        return Vec::new();
     }
-    Ok(found.stopped)
+    // Only a warning depends on it, so it may fail.
+    let search = job.search_within(VACUITY_TIME.max(spent)).traces(false);
+    let premises = Vec::from_iter(doubts.iter().map(|it| it.1.1.clone()));
+    let due = search.check_guarded(
+        &Inquiry { ends_at_violation: false, ..inquiry },
+        &premises,
+        &mut |_| (),
+    );
+    let doubts = doubts.into_iter().zip(due.into_iter().flat_map(|it| it.rulings));
+    doubts
+        .filter(|it| it.1.verdict == Verdict::Holds)
+        .map(|((row, (warning, _)), _)| (row, warning.clone()))
+        .collect()
 }

@@ -38,7 +38,7 @@ pub struct Report<'a> {
     is_answered: bool,
 }
 
-/// The search of the states of a Murphi model.
+/// The search of the states of a model in Murphi or Promela.
 #[derive(Serialize)]
 struct Searched<'a> {
     states: u64,
@@ -73,6 +73,12 @@ impl<'a> Report<'a> {
                     .map(|row| Entry::of(row, model, reason.as_deref()))
                     .chain(of_program)
                     .chain(of_murphi)
+                    .chain(
+                        findings
+                            .promela
+                            .iter()
+                            .map(|row| Entry::of_promela(row, reason.as_deref())),
+                    )
                     .collect()
             }
             None => texts.iter().map(|text| Entry::unread(text, reason.clone())).collect(),

@@ -111,6 +111,9 @@ pub fn run(
 pub(super) fn system<'a>(job: &'a Job<'_>) -> Result<Cow<'a, System>, Failure> {
     match job.model.counters() {
         _ if job.model.program().is_some() => Err(job.refused(NOT_FOR_PROGRAMS)),
+        _ if job.model.promela().is_some() => {
+            Err(job.refused("a Promela model has no target to cover; `stampede check` checks it, unbounded channels too"))
+        }
         _ if job.model.murphi().is_some() => {
             Err(job.refused("a Murphi model has no counters to cover; `stampede check` checks it"))
         }

@@ -12,6 +12,7 @@ use stampede_engine::cover::Doubt;
 use stampede_engine::guarded::{Inquiry, Remarks};
 use stampede_engine::program::Bounds;
 use stampede_engine::system::Exact;
+use stampede_frontends::promela::{Promela, Purpose};
 
 use self::graph::GraphFile;
 use self::report::Report;
@@ -21,7 +22,7 @@ use crate::guarded::{self, SearchReport};
 use crate::keeping::{self, KeepingArgs};
 use crate::output::{self, Style};
 use crate::supervisor::{Job, Outcome, Supervisor, stop_key};
-use crate::{Status, program};
+use crate::{Status, program, promela};
 
 const ENDLESS_START: &str =
     "there is no end to the initial markings; `stampede cover` decides such a model";
@@ -49,6 +50,7 @@ pub(super) struct Counted {
     /// Why a program may have more states.
     doubt: Option<Doubt>,
     remarks: Option<Remarks>,
+    search: Option<SearchReport>,
 }
 
 /// Why the count is partial, if it is, and the same in words.
@@ -59,6 +61,10 @@ pub(super) fn shortfall(
 ) -> Option<(Stop, String)> {
     let limit = |stop| (stop, supervisor.reason(stop));
     match outcome {
+        Outcome::Returned(Some(Counted {
+            remarks: Some(Remarks { lacks_room: Some(_), .. }),
+            ..
+        })) => Some((Stop::Unbounded, promela::TOO_MANY_MESSAGES.to_owned())),
         Outcome::Returned(Some(Counted {
             remarks: Some(Remarks { is_cut: true, .. }), ..
         })) => Some((Stop::Unbounded, guarded::CUT.to_owned())),
@@ -97,10 +103,11 @@ pub(super) fn count(
         job.search().fingerprints(fingerprints).keeping(job.keeping().clone()),
         job.system("explore")?,
     );
-    if let Some(own) = job.model.murphi() {
-        if graph.is_some() {
-            return Err(job.refused("--graph is only for a net or a process"));
-        }
+    if graph.is_some() && (job.model.murphi().is_some() || job.model.promela().is_some()) {
+        return Err(job.refused("--graph is only for a net or a process"));
+    } else if let Some(own) = job.model.promela() {
+        return count_promela(job, own.clone(), fingerprints).map(Some);
+    } else if let Some(own) = job.model.murphi() {
         let inquiry = Inquiry { backend: job.backend(), ..Inquiry::new(own.program().clone()) };
         let (found, remarks) = search.explore_guarded(&inquiry).map_err(|it| job.failed(it))?;
         return Ok(Some(Counted {
@@ -109,6 +116,7 @@ pub(super) fn count(
             graph: None,
             doubt: None,
             remarks: Some(remarks),
+            search: Some(SearchReport::of(own, remarks)),
         }));
     }
     let for_nets = keeping::option_given(job.keeping(), true).or(graph.as_ref().map(|_| "--graph"));
@@ -139,7 +147,33 @@ pub(super) fn count(
             Some(_) => "a counter leaves 32 bits, or there are over 65,536 ways to start or to take one step",
             None => program::TOO_MANY_CHOICES,
         })),
-        (found, doubt) => Ok(Some(Counted { model: job.model.clone(), found, graph, doubt, remarks: None })),
+        (found, doubt) => Ok(Some(Counted { model: job.model.clone(), found, graph, doubt, remarks: None, search: None })),
+    }
+}
+
+fn count_promela(
+    job: &Job<'_>,
+    mut model: Promela,
+    fingerprints: bool,
+) -> Result<Counted, Failure> {
+    loop {
+        let mut translation =
+            model.translate(&[], if job.reduces() { Purpose::Reduced } else { Purpose::Plain })?;
+        translation.inquiry.backend = job.backend();
+        let search = job.search().fingerprints(fingerprints).keeping(job.keeping().clone());
+        let (found, remarks) =
+            search.explore_guarded(&translation.inquiry).map_err(|it| job.failed(it))?;
+        if !promela::grow(&mut model, &translation, remarks.lacks_room) {
+            let search = Some(SearchReport::of_promela(&translation, Some(remarks)));
+            return Ok(Counted {
+                model: job.model.clone(),
+                found,
+                graph: None,
+                doubt: None,
+                remarks: Some(remarks),
+                search,
+            });
+        }
     }
 }
 
@@ -169,10 +203,9 @@ pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
         (None, _) => {}
     }
     let counts = match &outcome {
-        Outcome::Returned(Some(Counted { model, found, remarks, .. })) => Report {
-            search: model.murphi().zip(*remarks).map(|(own, it)| SearchReport::of(own, it)),
-            ..Report::of(model, found)
-        },
+        Outcome::Returned(Some(Counted { model, found, search, .. })) => {
+            Report { search: search.clone(), ..Report::of(model, found) }
+        }
         Outcome::Returned(None) => Report::of_progress(&Progress::default(), false),
         Outcome::Abandoned(_, last) => Report::of_progress(last, supervisor.has_cache()),
     };

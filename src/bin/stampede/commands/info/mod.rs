@@ -1,6 +1,7 @@
 //! `stampede info`
 
 mod murphi;
+mod promela;
 
 use std::fmt;
 
@@ -202,7 +203,9 @@ pub fn run(model: &ModelArgs, style: Style) -> Result<Status, Failure> {
         let report = ProcessReport::of(process, file.format(), warnings);
         return style.print(&report).map(|()| Status::Answered);
     }
-    if let Some(own) = file.murphi() {
+    if let Some(own) = file.promela() {
+        return style.print(&promela::Report::of(own, warnings)?).map(|()| Status::Answered);
+    } else if let Some(own) = file.murphi() {
         return style.print(&murphi::Report::of(own, warnings)).map(|()| Status::Answered);
     }
     if let Some(own) = file.program() {

@@ -78,6 +78,7 @@ pub fn take(
     if job.system("examine")?.is_some()
         || job.model.program().is_some()
         || job.model.murphi().is_some()
+        || job.model.promela().is_some()
     {
         return Err(job.refused("the contest's examinations are about nets"));
     }

@@ -82,7 +82,9 @@ impl SpecificationArgs {
             path: self.specification,
             format: self.spec_format.or(implementation.format.filter(|_| is_same)),
             net: self.spec_process,
-            constant: shared.chain(self.spec_constant).collect(),
+            constant: shared
+                .chain(self.spec_constant.iter().map(|(name, value)| format!("{name}={value}")))
+                .collect(),
             initial: self.spec_initial,
             skips_net: true,
             ..ModelArgs::default()

@@ -46,6 +46,9 @@ impl<'a> Side<'a> {
             _ if file.program().is_some() => {
                 return Err(refused("a Boolean program has no labelled steps; `stampede check` checks it"));
             }
+            _ if file.promela().is_some() => {
+                return Err(refused("Promela is not compared with other models; `stampede check` checks it"));
+            }
             _ if file.murphi().is_some() => {
                 return Err(refused("Murphi is not compared with other models; `stampede check` checks it"));
             }

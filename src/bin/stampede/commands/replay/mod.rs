@@ -4,6 +4,7 @@ mod by_actions;
 mod follow;
 mod murphi;
 mod program;
+mod promela;
 
 use std::fmt;
 use std::path::PathBuf;
@@ -20,6 +21,7 @@ use crate::failure::Failure;
 use crate::guarded::NamedRun;
 use crate::output::{self, Style, printable};
 use crate::program::{ASSERTIONS, threads_text};
+use crate::promela::{Told, save_chart};
 use crate::run::{Evidence, Run};
 use crate::{Status, actions};
 
@@ -29,6 +31,9 @@ pub struct ReplayArgs {
     model: ModelArgs,
     /// A trace that `check --trace` or `cover --trace` saved
     trace: PathBuf,
+    /// Draw the run as a message sequence chart, in SVG
+    #[arg(long, value_name = "FILE", help_heading = "Promela")]
+    chart: Option<PathBuf>,
 }
 
 #[derive(Serialize)]
@@ -49,6 +54,20 @@ struct Report<'a> {
 
 pub fn run(args: &ReplayArgs, style: Style) -> Result<Status, Failure> {
     let (mut model, warnings) = args.model.without_net().read()?;
+    if let Some(own) = model.promela() {
+        let saved = stampede_frontends::promela::trace::read_file(&args.trace)?;
+        let ((story, rejection), formula) =
+            (promela::follow(own.clone(), &saved)?, saved.formula.as_deref());
+        let run = Evidence::Promela(Told(&story));
+        let accepted = rejection.is_none().then_some((formula.unwrap_or("nothing"), &run));
+        args.chart.iter().try_for_each(|path| save_chart(path, accepted, style))?;
+        return Report::new(rejection, formula, run, warnings).print(style);
+    } else if args.chart.is_some() {
+        return Err(Failure::Refused {
+            file: args.model.name(),
+            reason: "--chart is only for Promela".to_owned(),
+        });
+    }
     if let Some(own) = model.program() {
         let saved = boolean::trace::read_file(&args.trace)?;
         let (run, outcome) = program::follow(&model, own, &saved, &args.model.program);
@@ -143,7 +162,9 @@ impl fmt::Display for Report<'_> {
         let line = match (&self.reason, self.failed_step, self.formula) {
             (Some(reason), Some(step), _) => format!("rejected at step {step}: {reason}"),
             (Some(reason), None, _) => format!("rejected: {reason}"),
-            (None, _, Some(ASSERTIONS)) if !matches!(self.evidence, Evidence::Murphi(_)) => {
+            (None, _, Some(ASSERTIONS))
+                if !matches!(self.evidence, Evidence::Murphi(_) | Evidence::Promela(_)) =>
+            {
                 format!("accepted: a real {noun}, in which an assertion fails")
             }
             (None, _, Some(formula)) => format!("accepted: a real {noun}, which decides {formula}"),

@@ -13,18 +13,20 @@ use stampede::certificate::{Certificate, Claim, Kind, Receipt, Verifier, VerifyE
 use stampede_engine::certificate::Subject;
 use stampede_engine::program::{Action, Bounds, Count};
 use stampede_engine::system::{System, Zone};
+use stampede_frontends::murphi::NO_DEADLOCK;
 use stampede_frontends::property::{self, Names};
 
 use self::report::Report;
 use super::{
-    Invariants, can_write, claim_of, formulas_of_invariances, invariant, kind_key, never,
-    own_target,
+    Invariants, can_write, claim_of, formulas_of_asks, formulas_of_invariances, invariant,
+    kind_key, never, own_target,
 };
 use crate::args::{ModelArgs, SearchArgs};
 use crate::commands::{check, cover};
 use crate::failure::Failure;
 use crate::output::{self, Style};
 use crate::program::{ASSERTIONS, NO_ASSERTION, ProgramArgs, threads_text};
+use crate::promela;
 use crate::supervisor::{Job, Outcome, Supervisor, stop_key};
 use crate::{Status, guarded, network};
 
@@ -171,7 +173,7 @@ fn verify(
     options: &ProgramArgs,
     report: &mut Report,
 ) -> Result<(), Fault> {
-    Invariants::none(job).subject(job, options.bounds())?;
+    Invariants::none(job)?.subject(job, options.bounds())?;
     let certificate = Certificate::open(&request.file)?;
     (report.kind, report.shards) = (Some(kind_key(certificate.kind())), Some(certificate.shards()));
     match certificate.kind() {
@@ -205,7 +207,10 @@ fn further_formulas(
     if texts.is_empty() && files.is_empty() {
         return Ok(Vec::new());
     }
-    if let Some(own) = job.model.murphi() {
+    if let Some(own) = job.model.promela() {
+        let (model, asks) = promela::asks(own, &texts, files)?;
+        return formulas_of_asks(&model, &asks).map_err(|reason| job.refused(reason));
+    } else if let Some(own) = job.model.murphi() {
         return formulas_of_invariances(&guarded::questions(own, &texts, files)?)
             .map_err(|reason| job.refused(reason));
     }
@@ -231,7 +236,7 @@ fn verify_script(
             .trustful(request.trustful)
             .key(request.key.clone().unwrap_or_default())
     };
-    verifier(&Invariants::none(job).subject(job, bounds)?)
+    verifier(&Invariants::none(job)?.subject(job, bounds)?)
         .admit([Kind::Script, Kind::Tree])
         .map_err(|it| with_hint(it, job))?;
     let invariants = Invariants::parse(job, &formulas).map_err(VerifyError::Rejected)?;
@@ -254,17 +259,18 @@ fn verify_script(
         report.scope =
             bounds.most_threads(&own.program).map(|threads| scope(threads, bounds.copies));
     }
+    let own_asks = job.model.promela().into_iter().flat_map(|it| it.own_asks());
+    let mut invariants = Vec::from_iter(
+        own_asks.filter(|it| it.is_invariance() && it.formula != NO_DEADLOCK).map(|it| it.formula),
+    );
     if let Some(own) = job.model.murphi() {
         report.scope = own.network().map(|it| format!("for {}", network::scope(it)));
-        let invariants =
-            own.claims().iter().filter(|it| it.claim.is_invariance()).map(|it| &*it.formula);
-        for lacking in [ASSERTIONS]
-            .into_iter()
-            .chain(invariants)
-            .filter(|own| !formulas.iter().any(|it| it == own))
-        {
-            report.warn(&format!("it is not about the model's own {lacking}; -p demands that"));
-        }
+        let claims = own.claims().iter().filter(|it| it.claim.is_invariance());
+        invariants
+            .extend([ASSERTIONS.to_owned()].into_iter().chain(claims.map(|it| it.formula.clone())));
+    }
+    for lacking in invariants.iter().filter(|own| !formulas.contains(own)) {
+        report.warn(&format!("it is not about the model's own {lacking}; -p demands that"));
     }
     if let Some(own) = job.model.counters().filter(|it| !it.target.is_empty()) {
         let asked = property::parse_query(
@@ -315,6 +321,7 @@ fn with_hint(error: VerifyError, job: &Job<'_>) -> VerifyError {
             "-D or --without"
         }
         Format::Murphi => "-D or --dialect",
+        Format::Promela => "-D or --processes",
         _ => return error,
     };
     match error {

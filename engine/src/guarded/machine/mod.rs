@@ -1,18 +1,24 @@
 //! A program that is ready to run: compiled if it can be, and with its bags and symmetry.
 
+mod pursuit;
+
 use std::cell::RefCell;
 use std::ops::Range;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use thread_local::ThreadLocal;
 
+pub(super) use self::pursuit::Escort;
+pub use self::pursuit::Move;
+use self::pursuit::Pursuit;
 use super::bags::{self, Bags};
 use super::interpret::{Interpreter, Troubles};
 use super::memory::{CURSOR, IS_MARKED, IS_ORDERED, MARKS, Map};
 use super::program::Rule;
 use super::renaming::Renaming;
 use super::symmetry::{self, Symmetry};
-use super::{Condition, Fault, Mark, Program, Sorts};
+use super::{Cause, Condition, Fault, Inquiry, Mark, Program, Site, Sorts};
 use crate::search::Watch;
 
 /// In the word after a successor, above its step: an assumption fails, or it is there already.
@@ -46,6 +52,13 @@ pub(super) struct Machine<'a> {
     pub(super) is_cut: AtomicBool,
     /// A loop has ended early in one state of a class, and would have failed in another.
     pub(super) is_uneven: AtomicBool,
+    /// Of the first [`Cause::Room`].
+    pub(super) lacks_room: OnceLock<Site>,
+    /// The stages of some step can go on for ever.
+    pub(super) has_diverged: AtomicBool,
+    /// Of a staged program, by the instance of a rule.
+    actors: Vec<Option<u32>>,
+    credits_helpers: bool,
 }
 
 /// What one worker runs a machine on.
@@ -54,8 +67,9 @@ pub(super) struct Bench {
     registers: Vec<i64>,
     pub(super) troubles: Troubles,
     has_met_limit: bool,
-    /// Where the successors are.
+    /// Where the successors are, unless the pursuit has them.
     listed: Range<usize>,
+    pursuit: Pursuit,
     words: usize,
     bags: bags::Scratch,
     symmetry: symmetry::Scratch,
@@ -80,7 +94,12 @@ impl Bench {
     /// Those of the state that was expanded last.
     #[inline]
     pub(super) fn successors(&self) -> impl Iterator<Item = Successor<'_>> {
-        self.memory[self.listed.clone()].chunks_exact(self.words + 1).filter_map(|record| {
+        let all = if self.listed.is_empty() {
+            &self.pursuit.successors
+        } else {
+            &self.memory[self.listed.clone()]
+        };
+        all.chunks_exact(self.words + 1).filter_map(|record| {
             let (&tag, state) = record.split_last()?;
             let successor = Successor { step: tag as u32, state, is_same: tag & IS_SAME != 0 };
             (tag & IS_LEFT_OUT == 0).then_some(successor)
@@ -106,7 +125,7 @@ impl Bench {
 impl<'a> Machine<'a> {
     /// Without a `watch` it is interpreted.
     pub(super) fn new(
-        program: &'a Program,
+        Inquiry { program, fairness, .. }: &'a Inquiry,
         renaming: &Renaming,
         watch: Option<&Watch<'_>>,
     ) -> Self {
@@ -134,6 +153,10 @@ impl<'a> Machine<'a> {
             has_faulted: AtomicBool::new(false),
             is_cut: AtomicBool::new(false),
             is_uneven: AtomicBool::new(false),
+            lacks_room: OnceLock::new(),
+            has_diverged: AtomicBool::new(false),
+            actors: program.actors_of_instances(),
+            credits_helpers: !fairness.is_empty(),
         }
     }
 
@@ -153,7 +176,8 @@ impl<'a> Machine<'a> {
             troubles: Troubles::default(),
             has_met_limit: false,
             listed: 0..0,
-            words: self.map.words,
+            pursuit: Pursuit::default(),
+            words: self.program.state_words(),
             bags: bags::Scratch::default(),
             symmetry: self.symmetry.as_ref().map(Symmetry::scratch).unwrap_or_default(),
         }
@@ -169,6 +193,9 @@ impl<'a> Machine<'a> {
         match (state, &mut bench.memory[self.map.state..]) {
             (&[word], [own, ..]) => *own = word,
             (_, own) => own[..state.len()].copy_from_slice(state),
+        }
+        if self.map.words > state.len() {
+            bench.memory[self.map.state..][state.len()..self.map.words].fill(0);
         }
     }
 
@@ -236,6 +263,9 @@ impl<'a> Machine<'a> {
 
     #[inline]
     pub(super) fn expand(&self, bench: &mut Bench, state: &[u64]) -> Outlook {
+        if let Some(staging) = &self.program.staging {
+            return self.expand_in_stages(staging, bench, state);
+        }
         let first = self.begin(bench, state);
         self.fire(0, bench, state);
         let mut is_stuck = !self.tidy(bench, first, state) && bench.troubles.faults.is_empty();
@@ -243,6 +273,16 @@ impl<'a> Machine<'a> {
             is_stuck &= self.fire_in_each_order(bench, state);
         }
         Outlook { edges: self.finish(bench), is_stuck }
+    }
+
+    #[inline(never)]
+    fn expand_in_stages(
+        &self,
+        staging: &super::Staging,
+        bench: &mut Bench,
+        state: &[u64],
+    ) -> Outlook {
+        self.pursue(staging, bench, state, None)
     }
 
     /// Leaves the start states as the successors.
@@ -257,6 +297,14 @@ impl<'a> Machine<'a> {
         let tags = bench.memory[first..end].iter_mut().skip(zeros.len()).step_by(zeros.len() + 1);
         tags.for_each(|tag| *tag &= !IS_SAME);
         self.finish(bench);
+        if self.program.staging.is_some() {
+            let records =
+                bench.memory[std::mem::take(&mut bench.listed)].chunks_exact(zeros.len() + 1);
+            let stored = records.flat_map(|it| {
+                it[..bench.words].iter().copied().chain([it[zeros.len()] & !(u64::MAX << 32)])
+            });
+            bench.pursuit.successors = stored.collect();
+        }
     }
 
     #[inline(always)]
@@ -314,14 +362,23 @@ impl<'a> Machine<'a> {
                 }
             }
         }
+        self.note_faults(bench);
+        edges
+    }
+
+    #[inline(always)]
+    fn note_faults(&self, bench: &Bench) {
         if bench.has_fault() {
             self.note(bench, true, bench.troubles.faults.iter().any(|it| it.1.is_limit()));
         }
-        edges
     }
 
     #[cold]
     fn note(&self, bench: &Bench, has_faulted: bool, is_limit: bool) {
+        if let Some((_, fault)) = bench.troubles.faults.iter().find(|it| it.1.cause == Cause::Room)
+        {
+            self.lacks_room.get_or_init(|| fault.site);
+        }
         let flags = [&self.has_faulted, &self.is_cut, &self.is_uneven];
         for (flag, is_set) in
             flags.into_iter().zip([has_faulted, is_limit, bench.troubles.is_fault_hidden])
