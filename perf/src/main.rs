@@ -23,6 +23,7 @@ mod peer;
 mod plain;
 mod plot;
 mod product;
+mod promela;
 mod report;
 mod response;
 mod results;
@@ -70,6 +71,10 @@ enum Command {
     Response(response::Options),
     /// Time Murphi models beside Rumur
     Murphi(murphi::Options),
+    /// Time Promela models beside SPIN
+    Promela(promela::speed::Options),
+    /// Check random Promela programs, and report where SPIN answers differently
+    PromelaRandom(promela::differential::Options),
     /// Time `monitor` on generated logs, and show its memory
     Monitor(monitor::Options),
     /// Time `cover` on .spec, .tts and .bvas files
@@ -93,6 +98,8 @@ fn run(cli: Cli) -> Result<ExitCode> {
         Some(Command::Growth(options)) => growth::run(&options),
         Some(Command::Response(options)) => response::run(&options),
         Some(Command::Murphi(options)) => murphi::run(&options),
+        Some(Command::Promela(options)) => promela::speed::run(&options),
+        Some(Command::PromelaRandom(options)) => return promela::differential::run(&options),
         Some(Command::Monitor(options)) => monitor::run(&options),
         Some(Command::Cover(options)) => cover::run(&options),
         Some(Command::Certify(options)) => certify::run(&options),

@@ -11,6 +11,8 @@ use crate::plain::{self, PlainNet};
 use crate::verifier::{Recipe, Verifier};
 
 const FLAGS: &str = "-O2 -march=native -DNOREDUCE -DNOFAIR -DNOBOUNDCHECK";
+/// What SPIN prints when it reaches its depth limit.
+pub const TOO_DEEP: &str = "max search depth too small";
 
 fn promela(net: &PlainNet) -> Result<String> {
     let mut text = String::new();
@@ -57,22 +59,35 @@ pub fn response_recipe(
 /// A depth-first search clears its whole stack at the start. An untimed run finds how much it needs.
 pub fn fit_stack(verifier: &mut Verifier) -> Result<()> {
     let (_, output) = measure::run(&mut verifier.command())?;
-    let depth = Regex::new(r"depth reached (\d+)")?.captures(&output);
-    let depth = depth.with_context(|| format!("SPIN gave no depth:\n{output}"))?[1].parse()?;
+    let depth = depth(&output)?;
     verifier.arguments.retain(|it| !it.starts_with("-m"));
     verifier.arguments.push(depth_limit(depth));
     Ok(())
 }
 
+pub fn depth(output: &str) -> Result<u64> {
+    let depth = Regex::new(r"depth reached (\d+)")?.captures(output);
+    Ok(depth.with_context(|| format!("SPIN gave no depth:\n{output}"))?[1].parse()?)
+}
+
+/// From 10^8 on, it has an exponent.
+pub fn stored(output: &str) -> Result<f64> {
+    let states = Regex::new(r"(\S+) states, stored")?.captures(output);
+    Ok(states.with_context(|| format!("SPIN gave no count:\n{output}"))?[1].parse()?)
+}
+
+/// At least two slots a state.
+pub fn table_size(states: u64) -> String {
+    format!("-w{}", (2 * states).next_power_of_two().ilog2())
+}
+
 /// With a margin, and within the `int` that SPIN reads it into.
-fn depth_limit(depth: u64) -> String {
+pub fn depth_limit(depth: u64) -> String {
     format!("-m{}", (depth + 16).min(i32::MAX as u64))
 }
 
 fn recipe_with(source: String, net: &PlainNet, flags: &str, states: u64) -> Recipe {
     let vector_bytes = (4 * net.places.len() + 64).max(1024);
-    // The table has at least two slots a state, and no depth cuts the search short.
-    let table = format!("-w{}", (2 * states).next_power_of_two().ilog2());
     Recipe {
         peer: Peer::Spin,
         source_file: "net.pml",
@@ -83,6 +98,7 @@ fn recipe_with(source: String, net: &PlainNet, flags: &str, states: u64) -> Reci
             format!("cc -w {FLAGS} {flags} -DVECTORSZ={vector_bytes} -o pan pan.c"),
         ],
         program: "pan",
-        arguments: vec!["-n".to_owned(), table, depth_limit(states)],
+        // No depth cuts the search short.
+        arguments: vec!["-n".to_owned(), table_size(states), depth_limit(states)],
     }
 }

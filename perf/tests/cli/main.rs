@@ -4,4 +4,5 @@ mod campaign;
 mod compare;
 mod measuring;
 mod peers;
+mod promela;
 mod scratch;
