@@ -15,6 +15,7 @@ mod networks;
 mod other_commands;
 mod profile;
 mod programs;
+mod promela;
 mod refines;
 mod support;
 mod temporal;

@@ -38,6 +38,8 @@ pub struct Covering {
     pub stopped: Option<Stop>,
     /// Where a state has had no room for what comes next.
     pub lacks_room: Option<Site>,
+    /// Some step of the abstraction fails.
+    pub has_faulted: bool,
 }
 
 struct Abstraction<'a> {
@@ -140,7 +142,8 @@ impl Dynamics for &Abstraction<'_> {
         let [bench, other] = benches.get_or_insert_with(|| [machine.bench(), machine.bench()]);
         self.write_state(vector, state);
         machine.expand(bench, state);
-        if machine.is_cut.load(Relaxed) {
+        // Room may be lacking only in the abstraction, and a real violation may still come.
+        if machine.is_cut.load(Relaxed) && machine.lacks_room.get().is_none() {
             return ControlFlow::Break(());
         }
         for successor in bench.successors().filter(|it| !it.is_same) {
@@ -202,6 +205,7 @@ impl Search {
         };
         (found.level, found.states) = (eec.level(), eec.states());
         found.lacks_room = view.machine().lacks_room.get().copied();
+        found.has_faulted = view.machine().has_faulted.load(Relaxed);
         let ruling = &mut found.ruling;
         match lap {
             Some(Ok((Finding::Coverable((run, course)), technique))) => {

@@ -13,6 +13,7 @@ pub(super) enum Hazard {
     /// With the length that it must be below.
     Index(VariableId, u32),
     Division,
+    Priority,
     Blocked,
     Rendezvous,
     Poll,
@@ -41,6 +42,7 @@ impl Translation {
                 format!("the index {index} of {} is outside 0..{}", name(variable), length - 1)
             }
             (Hazard::Division, _) => "it divides by zero".to_owned(),
+            (Hazard::Priority, _) => "a priority is from 1 to 255".to_owned(),
             (Hazard::Blocked, _) => "it blocks within a d_step".to_owned(),
             (Hazard::Rendezvous, _) => {
                 "a rendezvous within a d_step can only be a receive at its start".to_owned()

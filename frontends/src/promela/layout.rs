@@ -66,7 +66,7 @@ impl Tape {
 
     /// The first of so many.
     fn fields(&mut self, [least, most]: values::Range, count: u32) -> Field {
-        let bits = bits_for(most as u64) + u32::from(least < 0);
+        let bits = bits_for(most.max(!least) as u64) + u32::from(least < 0);
         Field { offset: self.take(u64::from(bits) * u64::from(count)), bits, is_signed: least < 0 }
     }
 
@@ -148,6 +148,7 @@ pub(super) struct Needs<'a> {
     /// The states of the policy that is tracked.
     pub(super) histories: Option<usize>,
     pub(super) has_last: bool,
+    pub(super) has_acceptance: bool,
     pub(super) has_notes: bool,
 }
 
@@ -163,6 +164,8 @@ pub(super) struct Layout {
     pub(super) last: Field,
     /// Set once the policy is violated.
     pub(super) offence: Field,
+    /// Whether the last step has passed an `accept` label; and in the scratch, whether this one has.
+    pub(super) accepted: [Field; 2],
     pub(super) offer: Offer,
     /// How many notes a move has made, then the offset and the number of the words for them.
     pub(super) notes: Option<(Field, u32, u32)>,
@@ -186,6 +189,7 @@ impl Layout {
             Vec::from_iter(source.proctype_ids().map(|it| this.add_owner(model, Some(it), needs)));
         this.alive = tape.field(this.processes - population.lasting);
         this.last = tape.field(if needs.has_last { this.processes } else { 0 });
+        this.accepted[0] = tape.field(needs.has_acceptance.into());
         this.offence = tape.field(needs.histories.is_some().into());
         for (pid, types) in
             population.tenants.iter().cloned().chain(needs.claim.map(|it| [it].into())).enumerate()
@@ -303,6 +307,7 @@ impl Layout {
     ) -> Result<(), TooLarge> {
         let (Promela { source, values, .. }, start) = (model, program.state_bits());
         let mut tape = Tape(start.into());
+        self.accepted[1] = tape.field(needs.has_acceptance.into());
         let meeting = Vec::from_iter(
             (0..source.channels.len())
                 .map(ChannelId)

@@ -100,7 +100,7 @@ pub(super) struct State {
 pub(super) struct Policy {
     pub(super) name: String,
     pub(super) subject: Subject,
-    /// The first is that of the empty history. They are in breadth-first order.
+    /// The first is that of the empty history alone. They are in breadth-first order.
     pub(super) states: Vec<State>,
 }
 
@@ -151,9 +151,9 @@ fn minimal(states: &[State]) -> Vec<State> {
     let mut classes = vec![0; states.len()];
     loop {
         let (mut numbers, mut merged) = (AHashMap::new(), Vec::new());
-        let finer = Vec::from_iter(states.iter().map(|state| {
+        let finer = Vec::from_iter(states.iter().enumerate().map(|(at, state)| {
             let seen = State { next: state.next.iter().map(|&it| classes[it]).collect(), ..*state };
-            *numbers.entry(seen).or_insert_with_key(|seen| {
+            *numbers.entry((at == 0, seen)).or_insert_with_key(|(_, seen)| {
                 merged.push(seen.clone());
                 merged.len() - 1
             })

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use stampede_engine::guarded::{Claim, Code, Condition, Expr, Probe, Program, Sorts};
 
+use super::analysis::independence::walk_all;
 use super::analysis::monotony::Monotony;
 use super::flow::Mark;
 use super::source::ProctypeId;
-use super::term::{Modality, Term};
+use super::term::{Builtin, Modality, Term};
 use super::tokens::{self, Spot};
 use super::{Promela, parser};
 use crate::ReadError;
@@ -21,13 +22,16 @@ use crate::text::Text;
 const ONLY_SAFETY: &str =
     "with an unbounded channel, only assertions, invariants and provenance are decided";
 
+const COUNTS_CLAIM: &str = "as in SPIN, `_nr_pr` counts this claim as a process";
+
 #[derive(Clone, Debug)]
 pub(super) enum Topic {
     Assertions,
     EndStates,
     Ltl(Term, Option<Spot>),
     Never(ProctypeId),
-    Acceptance,
+    /// With whether a label is within an atomic sequence.
+    Acceptance(bool),
     Progress,
     Provenance(usize),
     /// With what it reads, and whether it is an invariant.
@@ -55,6 +59,8 @@ pub struct Ask {
     pub(super) topic: Topic,
     /// It can tell runs apart that differ only in steps that it does not see.
     pub(super) counts_steps: bool,
+    /// SPIN would run it as a claim, and `_nr_pr` is read.
+    pub(super) counts_claim: bool,
 }
 
 /// The condition, if the formula only says that one always holds.
@@ -82,13 +88,14 @@ impl Ask {
             is_own: false,
             topic,
             counts_steps,
+            counts_claim: false,
         }
     }
 
     /// Whether it only says that something holds in each state of the model as it is.
     pub fn is_invariance(&self) -> bool {
         match &self.topic {
-            Topic::Ltl(formula, _) => invariant(formula).is_some(),
+            Topic::Ltl(formula, _) => invariant(formula).is_some() && !self.counts_claim,
             Topic::Psl { is_invariant, .. } => *is_invariant,
             topic => matches!(topic, Topic::Assertions | Topic::EndStates),
         }
@@ -101,7 +108,11 @@ impl Ask {
 
     /// Whether its search has more in a state than the model has.
     pub fn needs_own_search(&self) -> bool {
-        matches!(self.topic, Topic::Never(_) | Topic::Provenance(_))
+        self.counts_claim
+            || matches!(
+                self.topic,
+                Topic::Never(_) | Topic::Provenance(_) | Topic::Acceptance(true)
+            )
     }
 
     pub(super) fn watched(&self) -> &[Term] {
@@ -179,9 +190,13 @@ impl Promela {
         let plain = |name, kind, topic| Ask::new(name, name, kind, topic);
         let named =
             |word, name: &str, kind, topic| Ask::new(name, &format!("{word} {name}"), kind, topic);
-        let has = |mark| {
-            source.proctypes.iter().any(|it| !it.is_claim && it.flow.marked(mark).next().is_some())
-        };
+        let flows = || source.proctypes.iter().filter(|it| !it.is_claim).map(|it| &it.flow);
+        let has =
+            |mark| flows().flat_map(|it| it.labels.keys()).any(|it| Mark::of(it) == Some(mark));
+        let is_within = flows().any(|flow| {
+            flow.transitions()
+                .any(|it| it.is_atomic && flow.locations[it.target].marks.contains(&Mark::Accept))
+        });
         let mut all = vec![
             plain(ASSERTIONS, Kind::Safety, Topic::Assertions),
             plain(NO_DEADLOCK, Kind::Deadlock, Topic::EndStates),
@@ -195,7 +210,8 @@ impl Promela {
                 .map(|it| named("never claim", &source[it].name, Kind::Temporal, Topic::Never(it))),
         );
         all.extend(
-            has(Mark::Accept).then(|| plain("acceptance", Kind::Temporal, Topic::Acceptance)),
+            has(Mark::Accept)
+                .then(|| plain("acceptance", Kind::Temporal, Topic::Acceptance(is_within))),
         );
         all.extend(has(Mark::Progress).then(|| plain("progress", Kind::Temporal, Topic::Progress)));
         let policies = source.policies.iter().enumerate();
@@ -203,10 +219,22 @@ impl Promela {
             policies
                 .map(|(at, it)| named("provenance", &it.name, Kind::Safety, Topic::Provenance(at))),
         );
-        all.into_iter().map(|it| self.with_obstacle(Ask { is_own: true, ..it })).collect()
+        all.into_iter().map(|it| self.completed(Ask { is_own: true, ..it })).collect()
     }
 
-    fn with_obstacle(&self, ask: Ask) -> Ask {
+    fn completed(&self, mut ask: Ask) -> Ask {
+        let mut look =
+            |it: &Term| ask.counts_claim |= matches!(it, Term::Builtin(Builtin::Processes));
+        match &ask.topic {
+            Topic::Ltl(formula, _) => {
+                walk_all(&self.source, std::slice::from_ref(formula), &mut look)
+            }
+            Topic::Never(_) | Topic::Progress => {
+                self.source.proctype_ids().for_each(|it| self.source.walk_proctype(it, &mut look))
+            }
+            _ => {}
+        }
+        ask.warnings.extend(ask.counts_claim.then(|| COUNTS_CLAIM.to_owned()));
         let is_safety = ask.is_invariance() && ask.kind != Kind::Deadlock && !ask.counts_steps
             || matches!(ask.topic, Topic::Provenance(_));
         let flaw =
@@ -237,7 +265,7 @@ impl Promela {
                 claim => !claim.is_safety(),
             };
             let topic = Topic::Psl { atoms: atoms.clone(), is_invariant: claim.is_invariance() };
-            self.with_obstacle(Ask {
+            self.completed(Ask {
                 name,
                 formula,
                 kind,
@@ -246,6 +274,7 @@ impl Promela {
                 is_own: false,
                 topic,
                 counts_steps,
+                counts_claim: false,
             })
         };
         Ok(all.into_iter().map(ask).collect())
@@ -267,7 +296,7 @@ impl Promela {
             .and_then(|it| it.trim_start().strip_prefix('{')?.strip_suffix('}'));
         if let Some(formula) = braced {
             let formula = self.term(formula, true).map_err(|it| Line(1).fault(it))?;
-            return Ok(self.with_obstacle(Ask::new(
+            return Ok(self.completed(Ask::new(
                 text,
                 text,
                 Kind::Temporal,

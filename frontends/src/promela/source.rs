@@ -195,6 +195,16 @@ impl Source {
         }
     }
 
+    /// Or a `d_step` that starts with one.
+    pub(super) fn is_else(&self, statement: StatementId) -> bool {
+        match &self[statement].action {
+            Action::Steps(flow) => {
+                matches!(flow.locations[flow.start].transitions[..], [only] if self.is_else(only.statement))
+            }
+            action => matches!(action, Action::Else),
+        }
+    }
+
     pub(super) fn name_of(&self, reference: &Reference) -> String {
         self[reference.variable].name.replace("[]", "")
     }

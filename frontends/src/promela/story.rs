@@ -107,6 +107,8 @@ pub struct Story {
     pub blocked: Vec<Blocked>,
     /// If it violates a policy: the history of the first value that does.
     pub path: Option<Vec<Hop>>,
+    /// Some step has done more with messages than can be followed. From there on they are left out.
+    pub is_blurred: bool,
 }
 
 impl Message {
@@ -130,14 +132,12 @@ pub(super) struct Teller<'a> {
     hops: Vec<(Hop, Path)>,
     /// By the offset of a history.
     cells: AHashMap<u32, Path>,
-    /// Some move has made more notes than there was room for.
-    is_blurred: bool,
 }
 
 impl<'a> Teller<'a> {
     pub(super) fn new(translation: &'a Translation) -> Self {
-        let (story, state, last_spot, in_flight, hops, cells, is_blurred) = Default::default();
-        Self { translation, story, state, last_spot, in_flight, hops, cells, is_blurred }
+        let (story, state, last_spot, in_flight, hops, cells) = Default::default();
+        Self { translation, story, state, last_spot, in_flight, hops, cells }
     }
 
     fn line(&self, spot: Spot) -> Line {
@@ -172,8 +172,8 @@ impl<'a> Teller<'a> {
         self.last_spot = Some(statement.spot);
         if let Some(after) = after {
             let (notes, are_all) = Note::read(layout, &after);
-            self.is_blurred |= !are_all;
-            if !self.is_blurred {
+            self.story.is_blurred |= !are_all;
+            if !self.story.is_blurred {
                 self.heed(&notes, &source[origin.process.proctype].name);
             }
             self.state = after;

@@ -30,7 +30,7 @@ pub(super) enum Kind {
     #[regex(r"[^ \t\r\n\x0b\x0cA-Za-z0-9_]", priority = 1)]
     Sign,
     #[regex(r"[ \t\r\x0b\x0c]+|\\[ \t\r]*\n")]
-    #[regex(r"//[^\n]*", allow_greedy = true)]
+    #[regex(r"//([^\n]|\\\r?\n)*", allow_greedy = true)]
     Space,
     #[token("\n")]
     LineEnd,

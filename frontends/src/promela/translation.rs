@@ -117,18 +117,21 @@ impl Formula<'_, '_> {
                 let both = [!self.eventually(!goes_on), self.draft.or(is_rejected)];
                 self.draft.and(both)
             }
-            Topic::Acceptance | Topic::Progress => {
-                let is_progress = matches!(topic, Topic::Progress);
-                let is_there = self.translator.has_process_at(if is_progress {
-                    Mark::Progress
-                } else {
-                    Mark::Accept
-                });
+            Topic::Acceptance(_) => {
+                let conditions =
+                    [self.translator.has_process_at(Mark::Accept), self.translator.has_accepted()];
+                let [is_there, has_passed] = conditions.map(|it| self.atom(it));
+                let moves_on = !self.draft.atom(Predicate::deadlock());
+                let passes = self.draft.and([has_passed, moves_on]);
+                let accepts = self.draft.or([is_there, passes]);
+                !self.again_and_again(accepts)
+            }
+            Topic::Progress => {
+                let is_there = self.translator.has_process_at(Mark::Progress);
                 let is_there = self.atom(is_there);
-                let recurs = self.again_and_again(is_there);
                 // A run that ends repeats its last state, but that is no cycle without progress.
-                let ends = is_progress.then(|| self.ends());
-                ends.map_or(!recurs, |ends| self.draft.or([recurs, ends]))
+                let either = [self.again_and_again(is_there), self.ends()];
+                self.draft.or(either)
             }
             Topic::Psl { .. } => unreachable!("it has a reader of its own"),
         };
@@ -145,6 +148,7 @@ impl Promela {
             resets_dead_variables: is_reduced,
             reorders: is_reduced
                 && asks.iter().all(|it| it.allows_reordering(purpose == Purpose::Fair)),
+            counts_claim: asks.iter().any(|it| it.counts_claim),
             has_notes: purpose == Purpose::Telling,
             ..Variant::default()
         };
@@ -152,6 +156,7 @@ impl Promela {
             match ask.topic {
                 Topic::Assertions => variant.checks_assertions = true,
                 Topic::Never(claim) => variant.claim = Some(claim),
+                Topic::Acceptance(is_within) => variant.notes_acceptance = is_within,
                 Topic::Provenance(policy) => variant.policy = Some(policy),
                 _ => {}
             }

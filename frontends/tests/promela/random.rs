@@ -190,6 +190,8 @@ struct Place {
     in_for: bool,
     in_atomic: bool,
     in_d_step: bool,
+    /// It starts the first side of an `unless`. There SPIN may lose the order of two escapes.
+    opens_unless: bool,
 }
 
 struct Writer {
@@ -516,8 +518,8 @@ impl Writer {
                 }
                 18..=20 if has.atomic && may_block && place.depth < 4 => self.atomic(inner),
                 21..=22 if has.d_step && may_block => self.d_step(inner),
-                23..=25 if has.unless && may_nest && may_block => {
-                    let main = block("", &self.sequence(inner, 3));
+                23..=25 if has.unless && may_nest && may_block && !place.opens_unless => {
+                    let main = block("", &self.sequence(Place { opens_unless: true, ..inner }, 3));
                     let escape = format!("{} ->\n{}", self.guard(inner), self.update());
                     self.landing(block(&format!("{main} unless "), &escape))
                 }

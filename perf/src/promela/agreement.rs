@@ -1,5 +1,7 @@
 //! Sets Stampede's answers for one program against SPIN's.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -26,6 +28,30 @@ struct Checked {
     property: String,
     kind: String,
     verdict: String,
+    trace: Option<Trace>,
+}
+
+#[derive(Deserialize)]
+struct Trace {
+    steps: Vec<String>,
+    loop_from: Option<usize>,
+}
+
+impl Trace {
+    /// Whether only a claim moves in its loop. A process has its pid in brackets.
+    fn has_ended(&self) -> bool {
+        let is_of_claim =
+            |step: &String| step.split(' ').next().is_some_and(|it| !it.ends_with(']'));
+        self.loop_from.is_some_and(|start| self.steps.iter().skip(start).all(is_of_claim))
+    }
+}
+
+#[derive(Default)]
+pub struct Differences {
+    /// One line for each, which starts with the command's words.
+    pub lines: Vec<String>,
+    /// Claims that a run violates which ends. Such a run is fair, but `pan -f` misses some.
+    pub missed_by_spin: u64,
 }
 
 impl Reply {
@@ -47,9 +73,8 @@ impl Reply {
     }
 }
 
-/// One line for each, which starts with the command's words.
-pub fn differences(product: &Product, file: &Path, spin: &Answers) -> Result<Vec<String>> {
-    let mut lines = Vec::new();
+pub fn differences(product: &Product, file: &Path, spin: &Answers) -> Result<Differences> {
+    let (mut lines, missed) = (Vec::new(), RefCell::new(BTreeSet::new()));
     let mut compare = |words: &str, pairs: &dyn Fn(Reply) -> Vec<[String; 3]>| {
         match ask(product, words, file)? {
             Ok(reply) => {
@@ -68,7 +93,15 @@ pub fn differences(product: &Product, file: &Path, spin: &Answers) -> Result<Vec
         }
         for reduction in ["", " --no-reduction"] {
             compare(&format!("check{reduction}{fairness}"), &|mut reply| {
-                let mut pairs = Vec::from_iter(properties().map(|it| {
+                let has_ended = |name: &str| {
+                    reply.results.iter().any(|it| {
+                        it.property == name && it.trace.as_ref().is_some_and(Trace::has_ended)
+                    })
+                };
+                let (left_out, compared): (Vec<_>, Vec<_>) = properties()
+                    .partition(|it| is_fair && it.verdict == Verdict::Holds && has_ended(&it.name));
+                missed.borrow_mut().extend(left_out.iter().map(|it| &it.name));
+                let mut pairs = Vec::from_iter(compared.iter().map(|it| {
                     [it.name.clone(), reply.verdict_of(&it.name), it.verdict.to_string()]
                 }));
                 // A claim such as `[] p` may have the kind of an assertion.
@@ -84,7 +117,7 @@ pub fn differences(product: &Product, file: &Path, spin: &Answers) -> Result<Vec
             vec![["states".to_owned(), own, states.to_string()]]
         })?;
     }
-    Ok(lines)
+    Ok(Differences { lines, missed_by_spin: missed.take().len() as u64 })
 }
 
 /// The inner error says how the run went wrong.

@@ -42,6 +42,7 @@ struct Tally {
     verdicts: BTreeMap<&'static str, Vec<Verdict>>,
     states: Vec<u64>,
     skipped: BTreeMap<&'static str, u64>,
+    missed_by_spin: u64,
     disagreements: u64,
 }
 
@@ -67,6 +68,12 @@ impl Tally {
             println!("{count} state counts, from {least} to {most}, with a median of {median}");
         }
         self.skipped.iter().for_each(|(reason, count)| println!("{count} skipped: {reason}"));
+        if self.missed_by_spin > 0 {
+            println!(
+                "{} claims hold by `pan -f`, though a run that ends violates them",
+                self.missed_by_spin
+            );
+        }
         println!("{cases} programs compared, {} with a disagreement", self.disagreements);
     }
 }
@@ -136,10 +143,11 @@ impl Trial<'_> {
             let differences = agreement::differences(&self.product, &file, &answers)?;
             let mut tally = tally();
             tally.add(&answers);
-            if !differences.is_empty() {
+            tally.missed_by_spin += differences.missed_by_spin;
+            if !differences.lines.is_empty() {
                 tally.disagreements += 1;
                 println!("seed {seed} disagrees: {}", kept.display());
-                differences.iter().for_each(|it| println!("  {}", printable(it)));
+                differences.lines.iter().for_each(|it| println!("  {}", printable(it)));
                 fs::create_dir_all(&self.options.keep)
                     .and_then(|()| fs::write(&kept, &source))
                     .with_context(|| format!("cannot write {}", kept.display()))?;

@@ -119,8 +119,8 @@ pub fn ask(source: &str, folder: &Path) -> Result<Answers> {
         let verifier = build(CYCLES)?;
         for name in &claims {
             check(&verifier, name, "claims", &["-a", "-N", name])?;
-            // pan's fairness is not dependable with rendezvous.
-            if !source.contains("[0] of") {
+            // pan's fairness is not dependable with rendezvous, and finds no cycle while a `provided` is false.
+            if !source.contains("[0] of") && !source.contains("provided") {
                 check(&verifier, name, "claims, weakly fair", &["-a", "-f", "-N", name])?;
             }
         }

@@ -6,6 +6,14 @@ use crate::promela::term::{Action, Reference, Term};
 
 pub(in crate::promela) struct Carriers(pub(in crate::promela) Vec<bool>);
 
+fn is_same(a: &Reference, b: &Reference) -> bool {
+    let is_equal = |pair: (&Term, &Term)| match pair {
+        (Term::Variable(a), Term::Variable(b)) => is_same(a, b),
+        (a, b) => a.constant().is_some() && a.constant() == b.constant(),
+    };
+    a.variable == b.variable && a.indexes.iter().zip(&b.indexes).all(is_equal)
+}
+
 impl Carriers {
     pub(in crate::promela) fn of(source: &Source, policy: Option<&Policy>) -> Self {
         let mut this = Self(vec![false; source.variables.len()]);
@@ -52,9 +60,9 @@ impl Carriers {
         waiting.reverse();
         while let Some(term) = waiting.pop() {
             waiting.extend(term.operands().iter().rev());
-            if let Term::Variable(own) = term
+            if let (Term::Variable(_) | Term::Remote(_), Some(own)) = (term, term.reference())
                 && self.0[own.variable.0]
-                && !(own.indexes.is_empty() && all.iter().any(|it| it.variable == own.variable))
+                && !all.iter().any(|it| is_same(it, own))
             {
                 all.push(own);
             }

@@ -37,10 +37,7 @@ pub(in crate::promela) fn is_observed(
     is_interior: bool,
 ) -> bool {
     let (own, later) = (location.transitions[at], &location.transitions[at + 1..]);
-    is_interior
-        || later
-            .iter()
-            .any(|it| it.rank > own.rank || matches!(source[it.statement].action, Action::Else))
+    is_interior || later.iter().any(|it| it.rank > own.rank || source.is_else(it.statement))
 }
 
 /// Visits all terms of the processes, and those of the properties.

@@ -73,16 +73,20 @@ impl Values {
             Type::Unsigned(bits) => [0, (1 << bits) - 1],
             Type::Signed(bits) => [-1 << (bits - 1), (1 << (bits - 1)) - 1],
             Type::Mtype(_) => [0, 255],
-            Type::Chan => [0, ones_up_to(self.channel_count)],
+            Type::Chan => [0, ones_up_to(self.channel_count | 255)],
         }
     }
 
     fn joined(&mut self, old: Content, new: &Content, ty: Type) -> Content {
         let (bounds, mut whole) = (self.bounds(ty), old);
         if !is_within(new.range, whole.range) && whole.range != bounds {
+            let [least, most] =
+                [whole.range[0].min(new.range[0]), whole.range[1].max(new.range[1])];
             whole.range = match self.round / EXACT_ROUNDS {
-                0 if is_within(new.range, [0, bounds[1]]) => [0, new.range[1]],
-                1 if is_within(new.range, [0, bounds[1]]) => [0, ones_up_to(new.range[1])],
+                0 if is_within(new.range, bounds) => [least, most],
+                1 if is_within(new.range, bounds) => {
+                    [if least < 0 { !ones_up_to(!least) } else { 0 }, ones_up_to(most)]
+                }
                 _ => bounds,
             };
             self.has_grown = true;
@@ -185,7 +189,7 @@ impl Values {
         }
     }
 
-    /// From 0, or else all of its type.
+    /// It includes 0.
     pub(in crate::promela) fn of_variable(&self, variable: VariableId) -> Range {
         self.variables[variable.0].range
     }

@@ -74,7 +74,11 @@ impl Parser<'_> {
                 Err(name.mistake("a policy names a channel where it is made, with `[…] of`"))
             }
             (kind, _) => {
-                Ok(Subject::Variables((first.0..first.0 + kind.fields()).map(VariableId).collect()))
+                let fields = Vec::from_iter((first.0..first.0 + kind.fields()).map(VariableId));
+                match fields.iter().any(|&it| self.source[it].ty == Type::Chan) {
+                    true => Err(name.mistake("it holds a channel; name its fields one by one")),
+                    false => Ok(Subject::Variables(fields)),
+                }
             }
         }
     }

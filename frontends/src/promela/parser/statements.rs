@@ -171,12 +171,7 @@ impl Parser<'_> {
             "{" => Shape::Block(self.block()?),
             "atomic" => self.expect("atomic").and_then(|()| self.block()).map(Shape::Atomic)?,
             "d_step" => {
-                self.take();
-                let first = self.source.statements.len();
-                let parts = self.block()?;
-                let texts =
-                    self.source.statements[first..].iter().take(LONGEST_TEXT).map(|it| &*it.text);
-                let text = format!("d_step {{ {} }}", Vec::from_iter(texts).join("; "));
+                let (text, _, parts) = (self.text_of_block(), self.take(), self.block()?);
                 Shape::Steps(self.statement_at(word.spot, text, Action::SKIP), parts)
             }
             "break" => {
@@ -192,6 +187,19 @@ impl Parser<'_> {
             _ => self.action().map(|it| Shape::Simple(self.statement_of(it)))?,
         };
         Ok(vec![shape.into()])
+    }
+
+    /// From the next token to the `}` that closes the first `{`, or as much as is shown of that.
+    fn text_of_block(&self) -> String {
+        let (mut tokens, mut depth) = (Vec::new(), 0);
+        for token in self.input.iter().rev().take(LONGEST_TEXT) {
+            tokens.push(token.clone());
+            depth += i32::from(token.is("{")) - i32::from(token.is("}"));
+            if depth == 0 && token.is("}") {
+                break;
+            }
+        }
+        tokens::joined(&tokens)
     }
 
     fn with_variable(&mut self) -> Result<Shape, Mistake> {
@@ -238,6 +246,7 @@ impl Parser<'_> {
         self.source.has_priorities |= word.is("set_priority") || word.is("_priority");
         Ok(match &*word.text {
             "else" => Action::Else,
+            "assert" if self.is_at_run() => Action::Run(self.spawn(None)?),
             "assert" => Action::Assert(self.expression()?),
             "printm" => Action::Evaluate(vec![self.number_in(["(", ")"])?]),
             "printf" => Action::Evaluate(self.between(["(", ")"], |this| {
@@ -353,7 +362,13 @@ impl Parser<'_> {
         let parts = self.block();
         self.inlines_open -= 1;
         self.result = outer;
-        parts.map(Shape::Block)
+        const WITHIN: &str = ", in the inline";
+        parts.map(Shape::Block).map_err(|(spot, cause)| match cause.contains(WITHIN) {
+            true => (spot, cause),
+            false => {
+                (spot, format!("{cause}{WITHIN} {text} as it is called at line {}", name.spot.line))
+            }
+        })
     }
 }
 

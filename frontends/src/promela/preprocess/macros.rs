@@ -9,6 +9,8 @@ use crate::promela::tokens::{self, Kind, Mistake, Token};
 
 /// With all macros and inlines written out.
 pub(in crate::promela) const MOST_TOKENS: usize = 1 << 22;
+/// The parameter that `...` stands for.
+const REST: &str = "__VA_ARGS__";
 const DEEPEST_ARGUMENT: usize = 200;
 
 #[derive(Debug)]
@@ -79,6 +81,7 @@ impl Macros {
             let end = rest.iter().position(|it| it.is(")")).ok_or_else(malformed)?;
             let named = |part: &[Token]| match part {
                 [Token { kind: Kind::Name, text, .. }] => Ok(text.clone()),
+                [dots, dot] if dots.is("..") && dot.is(".") => Ok(REST.into()),
                 _ => Err(malformed()),
             };
             let parts = rest[1..end].split(|it| it.is(",")).filter(|_| end > 1);
@@ -148,6 +151,10 @@ impl Macros {
                     input.push(Item::EndOf(name.text.clone()));
                     input.extend(body.into_iter().rev());
                 }
+                None if name.is("__LINE__") => {
+                    let text = name.spot.line.to_string().into();
+                    output.push(Item::Token(Token { kind: Kind::Number, text, ..name.clone() }))
+                }
                 None => output.push(item),
             }
         }
@@ -166,9 +173,11 @@ impl Macros {
         }
     }
 
+    /// After `most` commas, the others are part of the last.
     fn arguments(
         &mut self,
         name: &Token,
+        most: usize,
         input: &mut Vec<Item>,
     ) -> Result<Vec<Vec<Item>>, Mistake> {
         let (mut all, mut last, mut depth) = (Vec::new(), Vec::new(), 0usize);
@@ -177,7 +186,7 @@ impl Macros {
             self.charge(1, Some(name))?;
             match (item.token().map_or("", |it| &*it.text), depth) {
                 (")", 0) => return Ok(all.into_iter().chain([last]).collect()),
-                (",", 0) => all.push(std::mem::take(&mut last)),
+                (",", 0) if all.len() < most => all.push(std::mem::take(&mut last)),
                 (text, _) => {
                     depth = depth + usize::from(text == "(") - usize::from(text == ")");
                     last.push(item);
@@ -197,7 +206,13 @@ impl Macros {
         let (parameters, mut arguments) =
             (found.parameters.as_deref().unwrap_or_default(), Vec::new());
         if found.parameters.is_some() {
-            arguments = self.arguments(name, input)?;
+            let has_rest = parameters.last().is_some_and(|it| **it == *REST);
+            arguments = self.arguments(
+                name,
+                if has_rest { parameters.len() - 1 } else { usize::MAX },
+                input,
+            )?;
+            arguments.extend((has_rest && arguments.len() + 1 == parameters.len()).then(Vec::new));
             arguments.pop_if(|it| it.is_empty() && parameters.is_empty());
         }
         if arguments.len() != parameters.len() {
@@ -220,6 +235,7 @@ impl Macros {
                     let text = tokens::joined(&Vec::from_iter(
                         given.iter().filter_map(Item::token).cloned(),
                     ));
+                    self.charge(text.len(), Some(name))?;
                     vec![Item::Token(Token {
                         kind: Kind::Text,
                         text: format!("{text:?}").into(),
@@ -234,7 +250,13 @@ impl Macros {
             if let Some(Item::Token(first) | Item::Spent(first)) = part.first_mut() {
                 first.take_place_of(token);
             }
-            if is_after && last_length > 0 && !part.is_empty() {
+            // GNU C drops the comma of `, ## __VA_ARGS__` if nothing follows it.
+            if is_after
+                && token.is(REST)
+                && made.last().and_then(Item::token).is_some_and(|it| it.is(","))
+            {
+                made.pop_if(|_| part.is_empty());
+            } else if is_after && last_length > 0 && !part.is_empty() {
                 let both = [made.pop(), Some(part.remove(0))].into_iter().flatten();
                 let text = String::from_iter(
                     both.filter_map(Item::into_token).map(|it| it.text.to_string()),

@@ -2,7 +2,9 @@
 
 use stampede_engine::guarded::{Expr, Operator, Place, Register, Root, Site};
 
-use super::code::{among, apply, block, cases, element, equal, load, number, plus, store, when};
+use super::code::{
+    all, among, any, apply, block, cases, element, equal, load, number, plus, store, when,
+};
 use super::terms::Element;
 use super::{Helper, Scope, Translator};
 use crate::promela::layout::Layout;
@@ -99,34 +101,45 @@ impl Translator<'_> {
         (element(first, index, self.source[variable].elements()), offset)
     }
 
-    /// That of the variable which the terms are computed from. Of several, `choice` picks one.
+    /// That of the variable which the terms are computed from. Of several, `choice` picks one that is not empty.
     pub(super) fn history(
         &mut self,
         scope: Scope,
         terms: &[Term],
         choice: Option<Register>,
     ) -> Expr {
-        let sources = self.carriers.sources(terms);
-        if let ([first, second, ..], None) = (&sources[..], choice) {
+        let (sources, spot) = (self.carriers.sources(terms), scope.spot.unwrap_or_default());
+        let is_remote =
+            |it: &Term| matches!(it, Term::Remote(_)) && !self.carriers.sources([it]).is_empty();
+        if terms.iter().any(|it| it.has(is_remote)) {
+            return self
+                .refuse((spot, "a history is not followed through a remote reference".to_owned()));
+        } else if let ([first, second, ..], None) = (&sources[..], choice) {
             let [first, second] = [first, second].map(|it| self.source.name_of(it));
             let cause = format!(
-                "both {first} and {second} have a history; in a d_step, an initial value or an argument of `run`, only one may"
+                "both {first} and {second} may have a history; in a d_step, an initial value or an argument of `run`, only one may"
             );
-            return self.refuse((scope.spot.unwrap_or_default(), cause));
+            return self.refuse((spot, cause));
         }
-        let mut found = Vec::new();
-        for (at, reference) in sources.into_iter().enumerate() {
-            let element = self.element(scope, reference, scope.process);
-            let ((place, offset), is_picked) = (
-                self.history_of(element),
-                choice.map_or(number(1), |it| equal(Expr::Register(it), number(at))),
-            );
+        let cells = Vec::from_iter(sources.into_iter().map(|it| {
+            let element = self.element(scope, it, scope.process);
+            self.history_of(element)
+        }));
+        let (are_empty, mut found) =
+            (!any(cells.iter().map(|it| Expr::Load(it.0.clone()))), Vec::new());
+        for (at, (place, offset)) in cells.into_iter().enumerate() {
+            let is_due = any([Expr::Load(place.clone())]
+                .into_iter()
+                .chain((at == 0).then(|| are_empty.clone())));
+            let is_picked =
+                choice.map_or(number(1), |it| all([equal(Expr::Register(it), number(at)), is_due]));
             found.push([
                 is_picked,
                 block([self.note(Note::From, offset, number(0)), Expr::Load(place)]),
             ]);
         }
-        cases(found, block([self.note(Note::Blank, number(0), number(0)), number(0)]))
+        let blank = block([self.note(Note::Blank, number(0), number(0)), number(0)]);
+        cases(found, if choice.is_some() { Expr::Abandon } else { blank })
     }
 
     /// With the process as its last sender.
@@ -154,8 +167,8 @@ impl Translator<'_> {
         )
     }
 
-    /// The index and the history are cheap.
-    pub(super) fn stamp(&mut self, target: Element, history: Expr, is_judged: bool) -> Expr {
+    /// The index and the history are cheap. A declaration may always give the empty history.
+    pub(super) fn stamp(&mut self, target: Element, history: Expr, is_declared: bool) -> Expr {
         let variable = target.variable;
         if !self.carriers.0[variable.0] {
             return Expr::NOTHING;
@@ -164,7 +177,9 @@ impl Translator<'_> {
             |it| matches!(&it.subject, Subject::Variables(all) if all.contains(&variable)),
         );
         let (place, offset) = self.history_of(target);
-        let verdict = if is_subject && is_judged { self.judge(&history) } else { Expr::NOTHING };
+        let is_judged =
+            if is_subject && is_declared { history.clone() } else { number(is_subject) };
+        let verdict = when(is_judged, self.judge(&history));
         block([store(history, place), self.note(Note::Into, offset, number(0)), verdict])
     }
 
@@ -174,7 +189,7 @@ impl Translator<'_> {
         target: Element,
         value: Expr,
         history: Expr,
-        is_judged: bool,
+        is_declared: bool,
     ) -> Expr {
         if !self.carriers.0[target.variable.0] {
             return self.write(target, value);
@@ -182,7 +197,7 @@ impl Translator<'_> {
         let mut statements = Vec::new();
         let target = Element { index: self.hold(target.index, &mut statements), ..target };
         statements
-            .extend([self.write(target.clone(), value), self.stamp(target, history, is_judged)]);
+            .extend([self.write(target.clone(), value), self.stamp(target, history, is_declared)]);
         block(statements)
     }
 
@@ -192,18 +207,17 @@ impl Translator<'_> {
         target: Element,
         value: Expr,
         history: Expr,
-        is_judged: bool,
+        is_declared: bool,
     ) -> Expr {
         let mut statements = Vec::new();
         let history = self.hold(history, &mut statements);
         statements.extend([
-            self.place_value(target, value, history, is_judged),
+            self.place_value(target, value, history, is_declared),
             self.note(Note::Done, number(0), number(0)),
         ]);
         block(statements)
     }
 
-    /// A declaration with a constant is not judged.
     pub(super) fn assign(
         &mut self,
         scope: Scope,
@@ -217,11 +231,6 @@ impl Translator<'_> {
             return self.write(target, value);
         }
         let history = self.history(scope, std::slice::from_ref(term), choice);
-        self.put(
-            target,
-            value,
-            history,
-            !(is_declaration && self.carriers.sources([term]).is_empty()),
-        )
+        self.put(target, value, history, is_declaration)
     }
 }

@@ -121,11 +121,18 @@ impl Translator<'_> {
         } else {
             self.has_capacity(handle, |it| it == Capacity::Unbounded)
         };
-        let at_head = all([
-            self.operate(handle, Operation::Extent, Vec::new()),
-            self.matches(scope, handle, receive, &number(0)),
-        ]);
-        is_anywhere.choose(self.first_match(scope, handle, receive, Fold::Any), at_head)
+        let at_head = |this: &mut Self| {
+            all([
+                this.operate(handle, Operation::Extent, Vec::new()),
+                this.matches(scope, handle, receive, &number(0)),
+            ])
+        };
+        match is_anywhere.constant() {
+            Some(0) => at_head(self),
+            Some(_) => self.first_match(scope, handle, receive, Fold::Any),
+            None => is_anywhere
+                .choose(self.first_match(scope, handle, receive, Fold::Any), at_head(self)),
+        }
     }
 
     pub(super) fn poll(&mut self, scope: Scope, poll: &Receive) -> Expr {
@@ -184,23 +191,26 @@ impl Translator<'_> {
         for &channel in handle
             .candidates()
             .iter()
-            .filter(|&&it| self.source[it].fields.len() < receive.patterns.len())
+            .filter(|&&it| self.source[it].fields.len() != receive.patterns.len())
         {
             statements.push(when(
                 self.is_declared(handle, |it| it == channel),
                 self.fail(scope, Hazard::Fields(channel)),
             ));
         }
+        statements.extend((is_offer && !receive.removes).then(|| self.fail(scope, Hazard::Poll)));
         let history = match self.policy {
             None => number(0),
             Some(_) if is_offer => load(offer.history),
             Some(_) => self.operate(handle, Operation::History, vec![position.clone()]),
         };
         let history = self.hold(history, &mut statements);
-        let kind = match supply {
-            _ if !receive.removes && !is_offer => [Note::Peek, Note::PeekKind],
-            _ => [Note::Take, Note::TakeKind],
-        }[usize::from(matches!(supply, Supply::Counters(_)))];
+        let kinds = if receive.removes {
+            [Note::Take, Note::TakeKind]
+        } else {
+            [Note::Peek, Note::PeekKind]
+        };
+        let kind = kinds[usize::from(matches!(supply, Supply::Counters(_)))];
         statements.push(self.note(kind, self.id_of(handle), position.clone()));
         for (field, target) in receive.targets() {
             let value = match is_offer {
@@ -208,7 +218,7 @@ impl Translator<'_> {
                 false => self.operate(handle, Operation::Field(field), vec![position.clone()]),
             };
             let target = self.element(scope, target, scope.process);
-            statements.push(self.place_value(target, value, history.clone(), true));
+            statements.push(self.place_value(target, value, history.clone(), false));
         }
         statements.extend(
             (receive.removes && !is_offer)

@@ -50,6 +50,10 @@ pub(super) struct Variant {
     pub(super) claim: Option<ProctypeId>,
     pub(super) policy: Option<usize>,
     pub(super) checks_assertions: bool,
+    /// `_nr_pr` is one more, as it is in SPIN while a claim runs.
+    pub(super) counts_claim: bool,
+    /// A state says whether its step has passed an `accept` label within an atomic sequence.
+    pub(super) notes_acceptance: bool,
     pub(super) resets_dead_variables: bool,
     /// Steps that nobody sees are merged, and taken first.
     pub(super) reorders: bool,
@@ -70,8 +74,9 @@ struct Scope {
 enum Helper {
     Queue(queues::Operation, Vec<ChannelId>),
     Ready,
-    Enabled(usize),
-    Outranked(usize),
+    /// With whether `timeout` is true.
+    Enabled(usize, bool),
+    Outranked(usize, bool),
     Run(ProctypeId),
     Rivalled(Role, usize, Vec<ChannelId>),
     Note,
@@ -141,6 +146,8 @@ pub(super) fn translate<T>(
         resets_dead_variables.into(),
         independence.is_some().into(),
         has_last.into(),
+        variant.counts_claim.into(),
+        variant.notes_acceptance.into(),
     ];
     let extra = [claim.map(|it| it.0), variant.policy].map(|it| it.map_or(0, |it| it + 1));
     let form = Vec::from_iter(form.into_iter().chain(extra).map(|it| it.to_string())).join(" ");
@@ -148,8 +155,14 @@ pub(super) fn translate<T>(
         format!("promela {form}\0{}", model.words).as_bytes(),
         model.loop_limit.unwrap_or(MOST_TURNS),
     );
-    let needs =
-        Needs { claim, carriers, histories: policy.map(|it| it.states.len()), has_last, has_notes };
+    let needs = Needs {
+        claim,
+        carriers,
+        histories: policy.map(|it| it.states.len()),
+        has_last,
+        has_acceptance: variant.notes_acceptance,
+        has_notes,
+    };
     let layout = Layout::new(model, needs, &mut program).map_err(|it| (None, it))?;
     let mut translator = Translator {
         model,
@@ -273,6 +286,11 @@ impl Translator<'_> {
     /// Of a property.
     pub(super) fn condition(&mut self, term: &Term, spot: Option<Spot>) -> Condition {
         self.add_condition(|this| this.value(Scope { spot, ..Scope::default() }, term))
+    }
+
+    /// Whether the last step has passed an `accept` label that no state is at.
+    pub(super) fn has_accepted(&mut self) -> Condition {
+        self.add_condition(|this| code::load(this.layout.accepted[0]))
     }
 
     /// Whether the policy has not been violated.

@@ -4,7 +4,7 @@ use stampede_engine::guarded::{Condition, Expr, Fold, Operator};
 
 use super::code::{all, among, any, apply, block, cases, equal, load, number, plus, repeat, store};
 use super::terms::Element;
-use super::{Helper, Scope, Translator};
+use super::{Helper, Note, Scope, Translator};
 use crate::promela::faults::Hazard;
 use crate::promela::flow::{Flow, Mark};
 use crate::promela::layout::Instance;
@@ -101,7 +101,7 @@ impl Translator<'_> {
 
     pub(super) fn query(&mut self, scope: Scope, query: Query, pid: &Term) -> Expr {
         self.by_pid(scope, pid, |this, pid| match query {
-            Query::Enabled => this.is_enabled(pid, false),
+            Query::Enabled => this.is_enabled(pid, false, scope.is_timeout),
             Query::Priority => load(this.layout.slots[pid].priority),
             Query::PcValue => {
                 let tenants = this.layout.slots[pid].tenants.iter();
@@ -117,20 +117,22 @@ impl Translator<'_> {
 
     pub(super) fn set_priority(&mut self, scope: Scope, [pid, priority]: &[Term; 2]) -> Expr {
         self.by_pid(scope, pid, |this, pid| {
-            let set = store(this.value(scope, priority), this.layout.slots[pid].priority.place());
+            let priority =
+                this.value(scope, priority).within(1, 255, this.site(scope, Hazard::Priority));
+            let set = store(priority, this.layout.slots[pid].priority.place());
             this.control(pid).choose(set, Expr::NOTHING)
         })
     }
 
     /// SPIN's `enabled` does not look at `provided`.
-    fn is_enabled(&mut self, pid: usize, heeds_provided: bool) -> Expr {
+    fn is_enabled(&mut self, pid: usize, heeds_provided: bool, is_timeout: bool) -> Expr {
         let (layout, source) = (self.layout, self.source);
         let tenants = &layout.slots[pid].tenants;
-        let has_step = self.call(Helper::Enabled(pid), Vec::new(), |this, _| {
+        let has_step = self.call(Helper::Enabled(pid, is_timeout), Vec::new(), |this, _| {
             let mut found = Vec::new();
             for &instance in tenants {
                 for (at, location) in source[instance.proctype].flow.locations.iter().enumerate() {
-                    let scope = Scope { process: Some(instance), ..Scope::default() };
+                    let scope = Scope { process: Some(instance), is_timeout, spot: None };
                     found.push([
                         this.is_at(instance, [at]),
                         this.is_any_executable(scope, &location.transitions),
@@ -140,7 +142,10 @@ impl Translator<'_> {
             cases(found, number(0))
         });
         let allowed = tenants.iter().filter(|_| heeds_provided).map(|&it| {
-            [self.is_present(it), self.is_provided(Scope { process: Some(it), ..Scope::default() })]
+            [
+                self.is_present(it),
+                self.is_provided(Scope { process: Some(it), is_timeout, spot: None }),
+            ]
         });
         all([cases(Vec::from_iter(allowed), number(1)), has_step])
     }
@@ -153,11 +158,11 @@ impl Translator<'_> {
     }
 
     /// Whether a process of a higher priority can move.
-    pub(super) fn is_outranked(&mut self, pid: usize) -> Expr {
+    pub(super) fn is_outranked(&mut self, pid: usize, is_timeout: bool) -> Expr {
         if !self.source.has_priorities || pid == self.layout.processes {
             return number(0);
         }
-        self.call(Helper::Outranked(pid), Vec::new(), |this, _| {
+        self.call(Helper::Outranked(pid, is_timeout), Vec::new(), |this, _| {
             let (slots, count) = (&this.layout.slots, this.layout.processes);
             any((0..count).filter(|&it| it != pid).map(|other| {
                 all([
@@ -166,7 +171,7 @@ impl Translator<'_> {
                         load(slots[other].priority),
                         load(slots[pid].priority),
                     ),
-                    this.is_enabled(other, true),
+                    this.is_enabled(other, true, is_timeout),
                 ])
             }))
         })
@@ -227,9 +232,9 @@ impl Translator<'_> {
             statements.push(self.stamp(
                 Element { variable, owner: Some(instance), index: number(index) },
                 history.clone(),
-                true,
+                false,
             ));
-            statements.push(self.note(super::Note::Done, number(0), number(0)));
+            statements.push(self.note(Note::Done, number(0), number(0)));
         }
         statements.extend(
             self.source
@@ -300,7 +305,7 @@ impl Translator<'_> {
         let (pid, target) =
             (self.hold(pid, &mut statements), self.element(scope, result, scope.process));
         let history = self.history(scope, &[], None);
-        statements.push(self.put(target, pid, history, true));
+        statements.push(self.put(target, pid, history, false));
         block(statements)
     }
 

@@ -5,10 +5,10 @@ use std::ops::Range;
 use stampede_engine::guarded::{Expr, Level, Register, StageId};
 
 use super::actions::Asserting;
-use super::code::{all, any, block, number, store};
+use super::code::{all, any, block, load, number, store};
 use super::messages::Supply;
 use super::{Scope, Translator};
-use crate::promela::flow::{Flow, Location, Transition};
+use crate::promela::flow::{Flow, Location, Mark, Transition};
 use crate::promela::layout::Instance;
 use crate::promela::source::{Capacity, ChannelId, StatementId};
 use crate::promela::term::{Action, Receive, Reference, Send};
@@ -85,8 +85,11 @@ impl<'a> Translator<'a> {
     ) {
         self.registers = 0;
         let (scope, process, transition) = (self.scope_of(edge), edge.process, edge.transition());
-        let may_move =
-            all([self.is_provided(scope), !self.is_outranked(process.pid), !is_barred(self)]);
+        let may_move = all([
+            self.is_provided(scope),
+            !self.is_outranked(process.pid, edge.is_timeout),
+            !is_barred(self),
+        ]);
         let Way { head, choice, effect, stage } = way(self);
         let mut head = Vec::from_iter([Level::Require(may_move)].into_iter().chain(head));
         head.retain(|it| !matches!(it, Level::Require(Expr::Number(1))));
@@ -110,6 +113,13 @@ impl<'a> Translator<'a> {
             (process.pid < self.layout.processes)
                 .then(|| store(number(process.pid), self.layout.last.place())),
         );
+        let [accepted, accepts] = self.layout.accepted;
+        let marks = &self.source[process.proctype].flow.locations[transition.target].marks;
+        body.extend(
+            (transition.is_atomic && marks.contains(&Mark::Accept))
+                .then(|| store(number(1), accepts.place())),
+        );
+        body.push(store(load(accepts), accepted.place()));
         body.push(number(stage.unwrap_or_else(|| self.stage_after(process, transition)).0));
         let added = self
             .code(block(body))
@@ -248,7 +258,7 @@ impl<'a> Translator<'a> {
         let (scope, statement) = (self.scope_of(edge), edge.transition().statement);
         let action = &self.source[statement].action;
         let is_barred = &|this: &mut Self| {
-            this.is_any_executable(scope, edge.betters(matches!(action, Action::Else)))
+            this.is_any_executable(scope, edge.betters(this.source.is_else(statement)))
         };
         match action {
             Action::Send(send) => self.add_sends(edge, is_barred, action, send),

@@ -7,7 +7,7 @@ use super::rules::Edge;
 use crate::promela::flow::{Flow, Transition};
 use crate::promela::layout::Instance;
 use crate::promela::source::{Capacity, ChannelId};
-use crate::promela::term::{Action, Builtin, Reference, Term};
+use crate::promela::term::{Action, Builtin, Query, Reference, Term};
 
 #[derive(Clone, Copy)]
 pub(super) enum Phase {
@@ -92,7 +92,9 @@ impl<'a> Translator<'a> {
     }
 
     fn needs_timeout(&self, edge: Edge<'_>) -> bool {
-        let is_it = |it: &Term| matches!(it, Term::Builtin(Builtin::Timeout));
+        let is_it = |it: &Term| {
+            matches!(it, Term::Builtin(Builtin::Timeout) | Term::Query(Query::Enabled, _))
+        };
         let mut does = self.source[edge.process.proctype].provided.iter().any(|it| it.has(is_it));
         self.source.simple_actions(&self.source[edge.transition().statement].action, &mut |it| {
             does |= it.has(is_it)

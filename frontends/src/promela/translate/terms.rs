@@ -43,7 +43,7 @@ impl Translator<'_> {
             Term::Gauge(gauge, channel) => self.gauge(scope, *gauge, channel),
             Term::Poll(poll) => self.poll(scope, poll),
             Term::Builtin(Builtin::Pid) => number(scope.process.map_or(0, |it| it.pid)),
-            Term::Builtin(Builtin::Processes) => self.processes(),
+            Term::Builtin(Builtin::Processes) => plus(self.processes(), self.variant.counts_claim),
             Term::Builtin(Builtin::Last) => load(self.layout.last),
             Term::Builtin(Builtin::Timeout) => number(scope.is_timeout),
             Term::Builtin(Builtin::NonProgress) => !self.is_any_at(Mark::Progress),

@@ -4,6 +4,7 @@ mod run;
 
 use std::path::PathBuf;
 
+use stampede::SearchError;
 use stampede_engine::guarded::Site;
 use stampede_engine::temporal::{Fairness, Strength};
 use stampede_frontends::promela::{Ask, Promela, Translation};
@@ -51,6 +52,13 @@ pub fn fairness(model: &Promela, named: &RuleFairness) -> Result<Fairness, Strin
         }
     }
     Ok(fairness)
+}
+
+/// A checkpoint may be of a search that had made room for more processes. Returns whether to try that.
+pub fn grow_to_checkpoint(model: &mut Promela, error: &SearchError) -> bool {
+    let is_of_other =
+        matches!(error, SearchError::File { cause, .. } if cause.contains("of another model"));
+    model.roomier().filter(|_| is_of_other).map(|it| *model = it).is_some()
 }
 
 /// Makes room for more processes if the search has lacked it, and returns whether to start again.

@@ -36,7 +36,7 @@ fn at(line: Option<&Line>) -> String {
 impl Told<'_> {
     /// Of more than `most` steps, the middle is left out.
     pub fn write(self, out: &mut fmt::Formatter<'_>, most: usize) -> fmt::Result {
-        let Story { initial, events, loop_from, failure, blocked, path } = self.0;
+        let Story { initial, events, loop_from, failure, blocked, path, is_blurred } = self.0;
         if !initial.is_empty() {
             writeln!(
                 out,
@@ -68,6 +68,9 @@ impl Told<'_> {
                     .map(|it| format!("{} (on {}, step {})", it.principal, it.channel, it.step));
                 writeln!(out, "  {}", wrapped("the value was sent by", " ", hops))
             }
+            None if *is_blurred => {
+                writeln!(out, "  a d_step does too much for its messages to be followed")
+            }
             None => Ok(()),
         }
     }
@@ -76,7 +79,7 @@ impl Told<'_> {
 /// Its keys stand among those of a report or a trace file.
 impl Serialize for Told<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (mut map, Story { initial, events, loop_from, failure, blocked, path }) =
+        let (mut map, Story { initial, events, loop_from, failure, blocked, path, .. }) =
             (serializer.serialize_map(None)?, self.0);
         map.serialize_entry("steps", &Sequence(|| events.iter().map(|it| &it.name)))?;
         loop_from.iter().try_for_each(|it| map.serialize_entry("loop_from", it))?;

@@ -260,7 +260,7 @@ fn write_script(
                 program::reason(doubt, bounds, supervisor)
             }
             Err(Setback::Doubt(_)) if job.model.promela().is_some() => {
-                "a state has no room for another process; give `certify` and `verify` a greater --processes".to_owned()
+                "a state has no room for another process; give `certify` and `verify` the --processes that the check came to, or more".to_owned()
             }
             Err(Setback::Doubt(_)) if job.model.murphi().is_some() => guarded::CUT.to_owned(),
             Err(Setback::Doubt(_)) => {

@@ -4,7 +4,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use stampede::{Stop, Verdict};
-use stampede_engine::guarded::{Ruling, Rulings};
+use stampede_engine::guarded::{Cause, Fault, Ruling, Rulings};
 use stampede_frontends::murphi::ASSERTIONS;
 use stampede_frontends::promela::story::Story;
 use stampede_frontends::promela::{Ask, Promela, Purpose, Translation};
@@ -16,10 +16,11 @@ use crate::failure::Failure;
 use crate::fairness::RuleFairness;
 use crate::guarded::SearchReport;
 use crate::keeping;
-use crate::promela::{fairness, grow};
+use crate::promela::{fairness, grow, grow_to_checkpoint};
 use crate::supervisor::Job;
 
 const FAILING_PROBE: &str = "in some state a part of it fails, as with an index out of range; that part then counts as false";
+const MAY_FAIL: &str = "some step may fail, which ends its run; `-p assertions` tells";
 const NOT_SOUGHT: &str = "the check ended at the first violation";
 
 /// One property, and what is known of it so far.
@@ -120,6 +121,27 @@ impl Checker<'_> {
         lock(self.findings).estimate = found.estimate;
     }
 
+    fn explain_covering(
+        &self,
+        translation: &Translation,
+        at: usize,
+        found: &Rulings,
+        has_faulted: bool,
+    ) {
+        let rows = &mut lock(self.findings).promela;
+        let is_asked = rows.iter().any(|it| it.ask.formula == ASSERTIONS);
+        let (row, limit) =
+            (&mut rows[at], found.lacks_room.map(|site| Fault { site, cause: Cause::Room }));
+        row.ask.obstacle = limit
+            .filter(|_| row.is_open())
+            .map(|it| translation.describe_limit(it))
+            .or(row.ask.obstacle.take());
+        row.ask.warnings.extend(
+            (has_faulted && !is_asked && row.ruling.verdict == Verdict::Holds)
+                .then(|| MAY_FAIL.to_owned()),
+        );
+    }
+
     /// `rows` are decided together, in so much `time`. Only the first search is the user's to keep elsewhere.
     fn decide(
         &mut self,
@@ -149,12 +171,14 @@ impl Checker<'_> {
                     ..found
                 };
                 self.take_in(&translation, &group, &found);
+                self.explain_covering(&translation, group[0].0, &found, covering.has_faulted);
             } else {
                 let search = if is_first { search.keeping(job.keeping().clone()) } else { search };
                 let report = &mut |found: &Rulings| self.take_in(&translation, &group, found);
-                found = search
-                    .check_guarded(&translation.inquiry, &claims, report)
-                    .map_err(|it| job.failed(it))?;
+                found = match search.check_guarded(&translation.inquiry, &claims, report) {
+                    Err(error) if grow_to_checkpoint(&mut self.model, &error) => continue,
+                    outcome => outcome.map_err(|it| job.failed(it))?,
+                };
             }
             let mut findings = lock(self.findings);
             findings.promela[group[0].0].counting = counting;

@@ -161,8 +161,10 @@ fn count_promela(
             model.translate(&[], if job.reduces() { Purpose::Reduced } else { Purpose::Plain })?;
         translation.inquiry.backend = job.backend();
         let search = job.search().fingerprints(fingerprints).keeping(job.keeping().clone());
-        let (found, remarks) =
-            search.explore_guarded(&translation.inquiry).map_err(|it| job.failed(it))?;
+        let (found, remarks) = match search.explore_guarded(&translation.inquiry) {
+            Err(error) if promela::grow_to_checkpoint(&mut model, &error) => continue,
+            outcome => outcome.map_err(|it| job.failed(it))?,
+        };
         if !promela::grow(&mut model, &translation, remarks.lacks_room) {
             let search = Some(SearchReport::of_promela(&translation, Some(remarks)));
             return Ok(Counted {

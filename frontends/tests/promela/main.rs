@@ -1,0 +1,8 @@
+//! Promela, from text to verdicts.
+
+mod errors;
+mod language;
+mod provenance;
+mod random;
+mod support;
+mod twin;
