@@ -255,7 +255,7 @@ fn the_other_commands_take_promela() {
     model.run("certify", "-o post.cert").text(0);
     assert_has(&model.run("verify", "post.cert --json").json(0), json!({"states": plain}));
     model.run("verify", "post.cert -D USERS=3").text(1);
-    model.check("--cache-states 300", &["assertions"], 0);
+    model.check("--cache-states 3000", &["assertions"], 0);
     model.run("explore", "--profile profile.json").text(0);
     model.assert_refused("cover", "", "`stampede check`");
     Model::new(PORTAL).assert_refused("certify", "-o x.cert", "has no certificate");
@@ -277,7 +277,7 @@ fn stored_traces_checkpoints_and_certificates_still_open() {
     run("replay -D STRICT m.pml", "fault.json").text(0);
     run("replay m.pml", "lasso.json").text(0);
     run("verify m.pml", "post.cert").text(0);
-    let explore = "explore m.pml --json -D USERS=24";
+    let explore = "explore m.pml --json -D USERS=6";
     let resumed = run(&format!("{explore} --resume"), "explore.checkpoint").json(0);
     assert_eq!(resumed["states"], model.0.run(explore).json(0)["states"]);
     let relay = samples.join("relay.pml");

@@ -62,8 +62,8 @@ pub struct Successors<'a> {
     next: Origin,
     /// Otherwise only which successor was taken is kept, and its step is found again for a trace.
     keeps_steps: bool,
-    /// Noting one word is so little code that the model's own loop takes it in.
-    narrow: &'a mut Vec<(u64, Origin)>,
+    /// Noting a few words is so little code that the model's own loop takes it in.
+    narrow: &'a mut Offers,
     wide: &'a mut Batch,
 }
 
@@ -77,7 +77,9 @@ impl Successors<'_> {
         assert!(successor.len() == self.state.len(), "a successor has the wrong number of words");
         let origin = self.origin(step);
         match *successor {
-            [word] => self.narrow.push((word, origin)),
+            [a] => self.narrow.one.waiting.push(([a], origin)),
+            [a, b] => self.narrow.two.waiting.push(([a, b], origin)),
+            [a, b, c] => self.narrow.three.waiting.push(([a, b, c], origin)),
             _ => self.wide.push(successor, origin),
         }
     }
@@ -86,15 +88,14 @@ impl Successors<'_> {
     #[inline]
     pub fn push_changed(&mut self, step: Step, change: impl FnOnce(&mut [u64])) {
         let origin = self.origin(step);
-        if let [word] = *self.state {
-            let mut successor = [word];
-            change(&mut successor);
-            self.narrow.push((successor[0], origin));
-        } else {
-            self.wide.writer(1).push_with(self.state.len(), origin, |successor| {
+        match *self.state {
+            [a] => self.narrow.one.waiting.push((changed([a], change), origin)),
+            [a, b] => self.narrow.two.waiting.push((changed([a, b], change), origin)),
+            [a, b, c] => self.narrow.three.waiting.push((changed([a, b, c], change), origin)),
+            _ => self.wide.writer(1).push_with(self.state.len(), origin, |successor| {
                 successor.copy_from_slice(self.state);
                 change(successor);
-            });
+            }),
         }
     }
 
@@ -105,6 +106,15 @@ impl Successors<'_> {
         self.next.step += 1;
         Origin { step, ..self.next }
     }
+}
+
+#[inline(always)]
+fn changed<const WORDS: usize>(
+    mut state: [u64; WORDS],
+    change: impl FnOnce(&mut [u64]),
+) -> [u64; WORDS] {
+    change(&mut state);
+    state
 }
 
 const TOO_MANY_BITS: &str = "a state has more bits than the model says";
@@ -129,7 +139,7 @@ pub(crate) struct Listing {
     pub(crate) steps: Vec<Step>,
     /// One after another.
     pub(crate) states: Vec<u64>,
-    narrow: Vec<(u64, Origin)>,
+    narrow: Offers,
 }
 
 impl Listing {
@@ -147,10 +157,10 @@ impl Listing {
         for (index, successor) in self.states.chunks_exact_mut(state.len()).enumerate() {
             batch.read_key(index, successor);
         }
-        for (word, origin) in self.narrow.drain(..) {
+        self.narrow.drain(state.len(), |successor, origin| {
             self.steps.push(Step(origin.step));
-            self.states.push(word);
-        }
+            self.states.extend(successor);
+        });
     }
 }
 
@@ -186,8 +196,8 @@ impl<'a, M: Model + ?Sized> ModelSpace<'a, M> {
         let (key_bits, records) = (key_bits(self.model), &records[work.next * (self.words + 1)..]);
         // As in a net, nothing is skipped after no step, so a cached search sees every edge.
         offers.begin(
-            matches!(records, [_, link, ..] if self.words == 1 && Link(*link) != Link::ROOT)
-                .then(|| records[0]),
+            self.words,
+            records.get(self.words).filter(|&&link| Link(link) != Link::ROOT).map(|_| records),
         );
         for record in records.chunks_exact(self.words + 1) {
             let parent = work.next as u32;
@@ -195,21 +205,20 @@ impl<'a, M: Model + ?Sized> ModelSpace<'a, M> {
                 state: &record[..self.words],
                 next: Origin { parent, step: 0 },
                 keeps_steps: false,
-                narrow: &mut offers.waiting,
+                narrow: offers,
                 wide: &mut work.batch,
             };
             let post = &mut |event| work.events.push((parent, event));
             let (edges, is_dead) = expand(successors.state, &mut successors, post);
             work.finish_state_as(edges, is_dead);
-            offers.note_stored(record[0]);
-            if offers.waiting.len() >= work.batch.room().min(Offers::AT_ONCE) {
-                offers.flush(key_bits, &mut work.batch);
+            if offers.note_stored(self.words, record) >= work.batch.room().min(Offers::AT_ONCE) {
+                offers.flush(self.words, key_bits, &mut work.batch);
                 if work.batch.is_full() {
                     break;
                 }
             }
         }
-        offers.flush(key_bits, &mut work.batch);
+        offers.flush(self.words, key_bits, &mut work.batch);
     }
 }
 

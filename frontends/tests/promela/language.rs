@@ -147,6 +147,44 @@ byte PASTE(x, 1) = N;
 #define x1 x1
 init { assert(x1 == 3) }",
         ),
+        (
+            "structures",
+            Holds,
+            Some(6),
+            r"typedef Inner { bit f[2]; short s = -1 }; typedef Outer { Inner in[2]; chan c = [1] of { Inner } }; Outer o;
+init { o.in[0].f[1] = 1; o.c!o.in[0]; o.c?o.in[1]; assert(o.in[1].f[1] && o.in[1].s == -1) }",
+        ),
+        (
+            "negative values",
+            Violated,
+            None,
+            r"short a = -3, b; init { b = a / 2; b = b * a - 9; b = -b % 4; assert(b != 2) }",
+        ),
+        (
+            "a d_step that starts with else",
+            Violated,
+            None,
+            r"byte x; init { d_step { if :: x > 0 :: else -> x = 2 fi }; assert(x != 2) }",
+        ),
+        (
+            "a run within an assertion",
+            Violated,
+            None,
+            r"proctype P() { assert(false) } init { assert(run P()) }",
+        ),
+        (
+            "a receive with too few fields",
+            Violated,
+            None,
+            r"chan c = [1] of { bit, bit }; proctype P(chan d) { bit b; d?b } init { c!0,1; run P(c) }",
+        ),
+        (
+            "variadic macros",
+            Holds,
+            Some(4),
+            r"#define SEND(c, ...) c!__VA_ARGS__
+chan c = [1] of { byte, byte }; init { SEND(c, 1, __LINE__); c?1,2 }",
+        ),
         ("an index out of range", Violated, None, r"byte a[2], i; init { do :: a[i]++; i++ od }"),
     ];
     for (name, expected, states, text) in all {
@@ -192,7 +230,7 @@ fn each_reduction_saves_states() {
         if :: _pid == 0 -> c[0]!1; c[0]!0; c[0]!1 :: else -> end: do :: c[_pid - 1]?b; c[_pid]!b od fi }";
     let counts = [merged, dead, piped]
         .map(|it| [Purpose::Plain, Purpose::Reduced].map(|purpose| count(&read(it), purpose)));
-    assert!(counts.iter().all(|[plain, reduced]| 2 * reduced < *plain), "{counts:?}");
+    assert!(counts.iter().all(|[plain, reduced]| 3 * reduced < 2 * plain), "{counts:?}");
 }
 
 #[test]

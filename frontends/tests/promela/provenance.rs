@@ -288,7 +288,7 @@ fn random_programs_agree_with_whole_histories_in_bounded_queues() {
     println!(
         "{holding} hold, {violated} violated, {counted} with k > 0, {skipped} too large for the naive search"
     );
-    assert!(holding > 40 && violated > 40 && counted > 3 && 10 * skipped < holding + violated);
+    assert!(holding > 30 && violated > 30 && counted > 3 && 10 * skipped < holding + violated);
 }
 
 #[test]

@@ -56,7 +56,7 @@ impl Native {
     }
 
     /// Returns the value of a condition, or `None` if the interpreter has to do it again.
-    #[inline]
+    #[inline(always)]
     pub(in crate::guarded) fn run(&self, entry: usize, memory: &mut [u64]) -> Option<i64> {
         let last =
             memory.len().checked_sub(self.map.words + 1).expect("it has room for a successor");

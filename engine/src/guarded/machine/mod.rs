@@ -18,7 +18,7 @@ use super::memory::{CURSOR, IS_MARKED, IS_ORDERED, MARKS, Map};
 use super::program::Rule;
 use super::renaming::Renaming;
 use super::symmetry::{self, Symmetry};
-use super::{Cause, Condition, Fault, Inquiry, Mark, Program, Site, Sorts};
+use super::{Cause, Condition, Expr, Fault, Inquiry, Mark, Program, Site, Sorts};
 use crate::search::Watch;
 
 /// In the word after a successor, above its step: an assumption fails, or it is there already.
@@ -59,6 +59,8 @@ pub(super) struct Machine<'a> {
     /// Of a staged program, by the instance of a rule.
     actors: Vec<Option<u32>>,
     credits_helpers: bool,
+    /// The stage that every step starts with, if there is one.
+    fixed_opening: Option<i64>,
 }
 
 /// What one worker runs a machine on.
@@ -88,6 +90,17 @@ pub(super) struct Successor<'b> {
     pub(super) step: u32,
     pub(super) state: &'b [u64],
     pub(super) is_same: bool,
+}
+
+/// A call of `memcpy` would take longer than a few words do.
+#[inline(always)]
+fn copy_words(from: &[u64], to: &mut [u64]) {
+    match (from, to) {
+        (&[a], [x, ..]) => *x = a,
+        (&[a, b], [x, y, ..]) => (*x, *y) = (a, b),
+        (&[a, b, c], [x, y, z, ..]) => (*x, *y, *z) = (a, b, c),
+        (_, to) => to[..from.len()].copy_from_slice(from),
+    }
 }
 
 impl Bench {
@@ -157,6 +170,12 @@ impl<'a> Machine<'a> {
             has_diverged: AtomicBool::new(false),
             actors: program.actors_of_instances(),
             credits_helpers: !fairness.is_empty(),
+            fixed_opening: program.staging.as_ref().and_then(|it| {
+                match program.conditions[it.opening.0].code.body {
+                    Expr::Number(stage) => Some(stage),
+                    _ => None,
+                }
+            }),
         }
     }
 
@@ -190,12 +209,12 @@ impl<'a> Machine<'a> {
 
     #[inline(always)]
     fn load(&self, bench: &mut Bench, state: &[u64]) {
-        match (state, &mut bench.memory[self.map.state..]) {
-            (&[word], [own, ..]) => *own = word,
-            (_, own) => own[..state.len()].copy_from_slice(state),
-        }
-        if self.map.words > state.len() {
-            bench.memory[self.map.state..][state.len()..self.map.words].fill(0);
+        let own = &mut bench.memory[self.map.state..][..self.map.words];
+        copy_words(state, own);
+        match &mut own[state.len()..] {
+            [] => {}
+            [scratch] => *scratch = 0,
+            scratch => scratch.fill(0),
         }
     }
 

@@ -1,10 +1,11 @@
 //! Follows the rules of a staged program from a state to the ends of its steps, depth first.
 
+use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use ahash::AHashMap;
 
-use super::{Bench, IS_SAME, Machine, Outlook};
+use super::{Bench, IS_SAME, Machine, Outlook, copy_words};
 use crate::guarded::bits::mask;
 use crate::guarded::memory::CURSOR;
 use crate::guarded::stages::{Otherwise, StageId, Staging};
@@ -28,12 +29,21 @@ pub(in crate::guarded) struct Escort<'a> {
     pub(in crate::guarded) found: Vec<(u32, Vec<Move>)>,
 }
 
-/// A stage whose rules have been fired.
+/// How a stage, or the end of a step, is come to.
 #[derive(Clone, Copy)]
-struct Frame {
+struct Way {
     stage: StageId,
     /// The record that it starts from.
     source: usize,
+    actor: Option<u32>,
+    is_steered: bool,
+    /// Its place in `is_open`, if it is remembered.
+    entry: Option<usize>,
+}
+
+/// A stage whose rules have been fired. It is read by its fields, since a copy would wait for their stores.
+struct Frame {
+    way: Way,
     /// Its records: the first, the next that is to be followed, and the end.
     first: usize,
     next: usize,
@@ -41,10 +51,6 @@ struct Frame {
     /// The steps and the faults when it began.
     steps_before: u32,
     faults_before: usize,
-    actor: Option<u32>,
-    is_steered: bool,
-    /// Its place in `is_open`, if it is remembered.
-    entry: Option<usize>,
 }
 
 #[derive(Default)]
@@ -74,8 +80,8 @@ impl Machine<'_> {
     }
 
     /// The records that the frames have come through.
-    fn way<'b>(&self, bench: &'b Bench) -> impl Iterator<Item = usize> + use<'b> {
-        bench.pursuit.frames.iter().skip(1).map(|it| it.source)
+    fn sources<'b>(&self, bench: &'b Bench) -> impl Iterator<Item = usize> + use<'b> {
+        bench.pursuit.frames.iter().skip(1).map(|it| it.way.source)
     }
 
     #[cold]
@@ -88,7 +94,7 @@ impl Machine<'_> {
         last: Move,
     ) {
         if is_steered || escort.step == Some(step) {
-            let moves = self.way(bench).map(|it| self.move_to(bench, it));
+            let moves = self.sources(bench).map(|it| self.move_to(bench, it));
             escort.found.push((step, moves.chain([last]).collect()));
         }
     }
@@ -104,40 +110,45 @@ impl Machine<'_> {
         &self,
         staging: &Staging,
         bench: &mut Bench,
-        mut frame: Frame,
+        way: Way,
         escort: &mut Option<&mut Escort<'_>>,
     ) {
-        (frame.first, frame.steps_before) = (bench.cursor(), bench.pursuit.steps);
-        frame.faults_before = bench.troubles.faults.len();
-        let entry = self.program.conditions.len() + frame.stage.0 as usize - 1;
-        let is_done = self.run_compiled(entry, bench).is_some();
-        if !is_done {
-            self.interpret_stage(staging, bench, frame);
+        let (first, steps_before, faults_before) =
+            (bench.cursor(), bench.pursuit.steps, bench.troubles.faults.len());
+        if self
+            .run_compiled(self.program.conditions.len() + way.stage.0 as usize - 1, bench)
+            .is_none()
+        {
+            self.interpret_stage(staging, bench, way.stage, first);
         }
-        (frame.next, frame.end) = (frame.first, bench.cursor());
-        bench.pursuit.frames.push(frame);
-        for at in frame.faults_before..bench.troubles.faults.len() {
+        let end = bench.cursor();
+        bench.pursuit.frames.push(Frame {
+            way,
+            first,
+            next: first,
+            end,
+            steps_before,
+            faults_before,
+        });
+        for at in faults_before..bench.troubles.faults.len() {
             let rule = bench.troubles.faults[at].0;
-            let step = self.number(
-                staging,
-                &mut bench.pursuit,
-                frame.actor.or(self.actors[rule as usize]),
-            );
+            let step =
+                self.number(staging, &mut bench.pursuit, way.actor.or(self.actors[rule as usize]));
             bench.troubles.faults[at].0 = step;
             if let Some(escort) = escort {
                 let is_steered =
-                    frame.is_steered && (escort.steers)(bench.pursuit.frames.len() - 1, rule);
+                    way.is_steered && (escort.steers)(bench.pursuit.frames.len() - 1, rule);
                 self.show(bench, escort, step, is_steered, (rule, None));
             }
         }
     }
 
     #[inline(never)]
-    fn interpret_stage(&self, staging: &Staging, bench: &mut Bench, frame: Frame) {
-        bench.memory[CURSOR] = 8 * frame.first as u64;
+    fn interpret_stage(&self, staging: &Staging, bench: &mut Bench, stage: StageId, first: usize) {
+        bench.memory[CURSOR] = 8 * first as u64;
         let state = bench.memory[self.map.state..][..self.map.words].to_vec();
         let mut interpreter = self.interpreter(bench);
-        for group in &staging.stages[frame.stage.0 as usize - 1].groups {
+        for group in &staging.stages[stage.0 as usize - 1].groups {
             interpreter.fire_group(&self.program.groups[group.0], &state);
         }
     }
@@ -148,13 +159,13 @@ impl Machine<'_> {
         &self,
         staging: &Staging,
         bench: &mut Bench,
-        frame: Frame,
+        way: Way,
         state: &[u64],
         escort: &mut Option<&mut Escort<'_>>,
     ) {
-        let step = self.number(staging, &mut bench.pursuit, frame.actor);
+        let step = self.number(staging, &mut bench.pursuit, way.actor);
         let (Bench { memory, pursuit, .. }, last) = (&mut *bench, state.len() - 1);
-        let (record, start) = (&memory[frame.source..][..state.len()], pursuit.successors.len());
+        let (record, start) = (&memory[way.source..][..state.len()], pursuit.successors.len());
         let end = record[last] & mask(self.program.state_bits - 64 * last as u32);
         let mut differences = end ^ state[last];
         pursuit.successors.extend(record[..last].iter().zip(state).map(|(&word, before)| {
@@ -166,28 +177,28 @@ impl Machine<'_> {
         if self.credits_helpers {
             let mut helpers = std::mem::take(&mut bench.pursuit.helpers);
             let actors =
-                self.way(bench).chain([frame.source]).filter_map(|it| self.actor_of(bench, it));
-            helpers.extend(actors.filter(|&it| Some(it) != frame.actor).map(|it| (start, it)));
+                self.sources(bench).chain([way.source]).filter_map(|it| self.actor_of(bench, it));
+            helpers.extend(actors.filter(|&it| Some(it) != way.actor).map(|it| (start, it)));
             helpers.dedup();
             bench.pursuit.helpers = helpers;
         }
         if let Some(escort) = escort {
-            self.show(bench, escort, step, frame.is_steered, self.move_to(bench, frame.source));
+            self.show(bench, escort, step, way.is_steered, self.move_to(bench, way.source));
         }
     }
 
-    /// Whether the frame's stage has not been opened in its state before.
+    /// Whether the way's stage has not been opened in its state before.
     #[cold]
-    fn is_new(&self, bench: &mut Bench, frame: &mut Frame) -> bool {
+    fn is_new(&self, bench: &mut Bench, way: &mut Way) -> bool {
         let Pursuit { met, is_open, key, .. } = &mut bench.pursuit;
         key.clear();
-        key.extend(&bench.memory[frame.source..][..self.map.words]);
-        key.extend([frame.stage.0.into(), frame.actor.map_or(u64::MAX, u64::from)]);
+        key.extend(&bench.memory[way.source..][..self.map.words]);
+        key.extend([way.stage.0.into(), way.actor.map_or(u64::MAX, u64::from)]);
         if let Some(&entry) = met.get(key) {
             self.has_diverged.fetch_or(is_open[entry], Relaxed);
-            return frame.is_steered;
+            return way.is_steered;
         }
-        frame.entry = Some(is_open.len());
+        way.entry = Some(is_open.len());
         met.insert(key.clone(), is_open.len());
         is_open.push(true);
         true
@@ -210,9 +221,44 @@ impl Machine<'_> {
         }
     }
 
+    /// Like [`Self::conclude`] without helpers or an escort, for as many of the `records` as end a step.
+    /// Returns the first that does not.
+    #[inline(always)]
+    fn conclude_leading(
+        &self,
+        staging: &Staging,
+        bench: &mut Bench,
+        records: Range<usize>,
+        actor: Option<u32>,
+        state: &[u64],
+    ) -> usize {
+        let (Bench { memory, pursuit, .. }, words, last) = (bench, self.map.words, state.len() - 1);
+        let (last_bits, mut at) = (mask(self.program.state_bits - 64 * last as u32), records.start);
+        while at < records.end && memory[at + words] >> u32::BITS == u64::from(StageId::NONE.0) {
+            let step =
+                self.number(staging, pursuit, actor.or(self.actors[memory[at + words] as usize]));
+            let (record, mut differences) = (&memory[at..][..state.len()], 0);
+            pursuit.successors.extend((0..state.len() + 1).map(|word| {
+                let Some(before) = state.get(word) else {
+                    return u64::from(step) | (u64::from(differences == 0) * IS_SAME);
+                };
+                let after = record[word] & if word == last { last_bits } else { u64::MAX };
+                differences |= after ^ before;
+                after
+            }));
+            pursuit.steps += 1;
+            at += words + 1;
+        }
+        at
+    }
+
     #[inline(always)]
     fn load_record(&self, bench: &mut Bench, record: usize) {
-        bench.memory.copy_within(record..record + self.map.words, self.map.state);
+        let (own, records) = bench.memory.split_at_mut(self.map.successors);
+        copy_words(
+            &records[record - self.map.successors..][..self.map.words],
+            &mut own[self.map.state..],
+        );
     }
 
     #[inline(always)]
@@ -223,43 +269,41 @@ impl Machine<'_> {
         state: &[u64],
         mut escort: Option<&mut Escort<'_>>,
     ) -> Outlook {
-        let opening = self.evaluate(bench, staging.opening, state).unwrap_or(1);
-        let first = self.begin(bench, state);
+        let opening = self
+            .fixed_opening
+            .unwrap_or_else(|| self.evaluate(bench, staging.opening, state).unwrap_or(1));
+        self.begin(bench, state);
         let pursuit = &mut bench.pursuit;
         pursuit.successors.clear();
         (pursuit.positions, pursuit.steps) = (0, 0);
         let (stage, is_steered) = (StageId(opening as u32), escort.is_some());
-        let root = Frame {
-            stage,
-            source: self.map.state,
-            first,
-            next: first,
-            end: first,
-            steps_before: 0,
-            faults_before: 0,
-            actor: None,
-            is_steered,
-            entry: None,
-        };
+        let root = Way { stage, source: self.map.state, actor: None, is_steered, entry: None };
         self.open(staging, bench, root, &mut escort);
         let mut stages = 0;
-        while let Some(top) = bench.pursuit.frames.last_mut() {
-            let frame = *top;
-            if frame.next == frame.end {
+        while let Some(top) = bench.pursuit.frames.last() {
+            let (mut at, end, actor, is_steered) =
+                (top.next, top.end, top.way.actor, top.way.is_steered);
+            if escort.is_none() && !self.credits_helpers {
+                // The common widths get loops of a fixed length.
+                at = match *state {
+                    [a] => self.conclude_leading(staging, bench, at..end, actor, &[a]),
+                    [a, b] => self.conclude_leading(staging, bench, at..end, actor, &[a, b]),
+                    _ => self.conclude_leading(staging, bench, at..end, actor, state),
+                };
+            }
+            if at == end {
                 self.close(staging, bench, state, &mut escort);
                 continue;
             }
-            top.next += self.map.words + 1;
-            let (tag, depth) =
-                (bench.memory[frame.next + self.map.words], bench.pursuit.frames.len() - 1);
-            let mut next = Frame {
+            let (tag, depth) = (bench.memory[at + self.map.words], bench.pursuit.frames.len() - 1);
+            bench.pursuit.frames[depth].next = at + self.map.words + 1;
+            let mut next = Way {
                 stage: StageId((tag >> u32::BITS) as u32),
-                source: frame.next,
-                actor: frame.actor.or_else(|| self.actors[tag as u32 as usize]),
-                is_steered: frame.is_steered
+                source: at,
+                actor: actor.or_else(|| self.actors[tag as u32 as usize]),
+                is_steered: is_steered
                     && escort.as_ref().is_some_and(|it| (it.steers)(depth, tag as u32)),
                 entry: None,
-                ..frame
             };
             if next.stage == StageId::NONE {
                 self.conclude(staging, bench, next, state, &mut escort);
@@ -306,27 +350,27 @@ impl Machine<'_> {
         state: &[u64],
         escort: &mut Option<&mut Escort<'_>>,
     ) {
-        let Some(frame) = bench.pursuit.frames.pop() else { return };
+        let Pursuit { frames, steps, is_open, .. } = &mut bench.pursuit;
+        let Some(frame) = frames.last() else { return };
         bench.memory[CURSOR] = 8 * frame.first as u64;
-        if let Some(entry) = frame.entry {
-            bench.pursuit.is_open[entry] = false;
+        if let Some(entry) = frame.way.entry {
+            is_open[entry] = false;
         }
-        if bench.pursuit.steps > frame.steps_before {
-            return;
+        let stage = &staging.stages[frame.way.stage.0 as usize - 1];
+        let has_failed = bench.troubles.faults.len() > frame.faults_before && !stage.is_optional;
+        if *steps > frame.steps_before || has_failed || stage.otherwise == Otherwise::Vanish {
+            return frames.truncate(frames.len() - 1);
         }
-        let stage = &staging.stages[frame.stage.0 as usize - 1];
-        match stage.otherwise {
-            _ if bench.troubles.faults.len() > frame.faults_before && !stage.is_optional => {}
-            Otherwise::Stay => self.conclude(staging, bench, frame, state, escort),
-            Otherwise::Vanish => {}
-            Otherwise::Try(stage) => {
-                match bench.pursuit.frames.is_empty() {
-                    true => self.load(bench, state),
-                    false => self.load_record(bench, frame.source),
-                }
-                self.open(staging, bench, Frame { stage, entry: None, ..frame }, escort);
-            }
+        let way = frame.way;
+        frames.truncate(frames.len() - 1);
+        let Otherwise::Try(stage) = stage.otherwise else {
+            return self.conclude(staging, bench, way, state, escort);
+        };
+        match bench.pursuit.frames.is_empty() {
+            true => self.load(bench, state),
+            false => self.load_record(bench, way.source),
         }
+        self.open(staging, bench, Way { stage, entry: None, ..way }, escort);
     }
 
     #[cold]
@@ -334,7 +378,7 @@ impl Machine<'_> {
         &self,
         staging: &Staging,
         bench: &mut Bench,
-        last: Frame,
+        last: Way,
         escort: &mut Option<&mut Escort<'_>>,
     ) {
         let step = self.number(staging, &mut bench.pursuit, last.actor);
