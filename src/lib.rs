@@ -27,6 +27,8 @@ pub use stampede_engine::{
     Refinement, ReplayError, Search, SearchError, Step, Stop, Strategy, Successors, Sum, Technique,
     Trace, TransitionId, Verdict,
 };
+#[cfg(feature = "cluster")]
+pub use stampede_engine::{Cluster, ClusterBuilder};
 pub use stampede_frontends::{Format, NetFile, ReadError, Reader, Warning};
 
 /// The property language.

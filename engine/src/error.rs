@@ -30,12 +30,23 @@ pub enum SearchError {
         /// What is wrong.
         cause: String,
     },
+    /// The processes of a cluster cannot be joined or do not agree, or one of the others has failed.
+    #[error("{cause}")]
+    #[non_exhaustive]
+    Cluster {
+        /// What is wrong, and with which process.
+        cause: String,
+    },
     /// The system refused to start a worker.
     #[error("cannot start a worker thread: {0}")]
     Threads(#[source] std::io::Error),
 }
 
 impl SearchError {
+    pub(crate) fn cluster(cause: impl ToString) -> Self {
+        Self::Cluster { cause: cause.to_string() }
+    }
+
     pub(crate) fn file(path: &Path, cause: impl ToString) -> Self {
         Self::File { path: path.to_owned(), cause: cause.to_string() }
     }
@@ -46,6 +57,17 @@ impl SearchError {
 pub(crate) enum Halt {
     Stopped(Stop),
     Failed(SearchError),
+}
+
+impl Halt {
+    /// Tells a limit from an error.
+    pub(crate) fn split<T>(outcome: Result<T, Self>) -> Result<Result<T, Stop>, SearchError> {
+        match outcome {
+            Ok(value) => Ok(Ok(value)),
+            Err(Self::Stopped(stop)) => Ok(Err(stop)),
+            Err(Self::Failed(error)) => Err(error),
+        }
+    }
 }
 
 impl From<Stop> for Halt {

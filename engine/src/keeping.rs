@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::Search;
 pub use crate::estimate::{Basis, Estimate};
 pub use crate::ground::CacheReport;
+use crate::{Cluster, Search, SearchError, Stop};
 
 /// Which state a full cache forgets. It is never one on a stack.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,6 +46,28 @@ pub struct Keeping {
     pub resume: Option<PathBuf>,
     /// Visit only so many states, some of them as a sample for an [`Estimate`].
     pub budget: Option<u64>,
+    /// Keep only this process's share of the states. It goes with checkpoints and fingerprints alone.
+    pub cluster: Option<Cluster>,
+}
+
+impl Keeping {
+    /// Whether another process does what only one of a cluster need do.
+    pub fn follows(&self) -> bool {
+        self.cluster.as_ref().is_some_and(|it| it.index() > 0)
+    }
+
+    /// Between two searches: the greatest of each number on any process, or what has come between.
+    pub fn greatest_of_all<const N: usize>(
+        &self,
+        own: [i64; N],
+    ) -> Result<Result<[i64; N], Stop>, SearchError> {
+        self.cluster.as_ref().map_or(Ok(Ok(own)), |it| it.greatest(own))
+    }
+
+    /// For a further search, which the other options are not about.
+    pub fn only_cluster(&self) -> Self {
+        Self { cluster: self.cluster.clone(), ..Self::default() }
+    }
 }
 
 impl Search {

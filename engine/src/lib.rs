@@ -5,6 +5,7 @@
 pub mod certificate;
 pub mod certify;
 mod check;
+mod cluster;
 pub mod cover;
 mod equation;
 mod error;
@@ -42,6 +43,7 @@ pub mod tuning;
 mod walk;
 
 pub use check::{Answer, Check, InvariantCheck, ModelTrace, Technique, Trace, Verdict};
+pub use cluster::{Cluster, ClusterBuilder};
 pub use error::SearchError;
 pub use explore::Exploration;
 pub use info::NetInfo;

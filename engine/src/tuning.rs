@@ -69,8 +69,8 @@ pub struct Tuning {
     pub squeeze_from: usize,
     /// Whether what each word allows is kept from one state to the next. `None` chooses by the net.
     pub incremental: Option<bool>,
-    /// The words of successors that a spilled search holds at once, if not a share of the memory.
-    /// It then also goes to the disk after so many states.
+    /// The words of successors that a spilled search or a cluster's holds at once, if not a share of
+    /// the memory. The former then also goes to the disk after so many states.
     pub spill_words: Option<usize>,
     /// The successors in one turn of a stack, if not the default.
     pub turn: Option<usize>,

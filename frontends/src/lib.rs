@@ -17,6 +17,7 @@ mod format;
 mod fsp;
 mod geometry;
 mod greatspn;
+pub mod hosts;
 mod lola;
 pub mod murphi;
 mod net_file;

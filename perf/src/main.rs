@@ -7,6 +7,7 @@ mod axis;
 mod cache;
 mod campaign;
 mod certify;
+mod cluster;
 mod compare;
 mod cover;
 mod embedding;
@@ -67,6 +68,8 @@ enum Command {
     Embedding(embedding::Options),
     /// Measure time and memory for each state on Kanban nets of rising size
     Growth(growth::Options),
+    /// Time a cluster on loopback against one process, and project its traffic
+    Cluster(cluster::Options),
     /// Time true response properties on generated nets, beside SPIN's nested search
     Response(response::Options),
     /// Time Murphi models beside Rumur
@@ -96,6 +99,7 @@ fn run(cli: Cli) -> Result<ExitCode> {
         Some(Command::Project(options)) => limit::projection::run(&options),
         Some(Command::Embedding(options)) => embedding::run(&options),
         Some(Command::Growth(options)) => growth::run(&options),
+        Some(Command::Cluster(options)) => cluster::run(&options),
         Some(Command::Response(options)) => response::run(&options),
         Some(Command::Murphi(options)) => murphi::run(&options),
         Some(Command::Promela(options)) => promela::speed::run(&options),

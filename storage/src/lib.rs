@@ -16,6 +16,7 @@ mod line;
 #[cfg_attr(loom, path = "mapped_loom.rs")]
 mod mapped;
 mod numa;
+pub mod parcel;
 mod pieces;
 mod prefetch;
 mod region;
@@ -41,7 +42,7 @@ pub use sparse::{Entry, Signature, Vector};
 pub use spill::{Part, Spill, Widths};
 pub use store::{Gauge, Keeps, Refusal, Store, Unsifted};
 pub use table::{Inserter, StateTable, TableOptions, Trees};
-pub use trail::{Lease, Link, Trail};
+pub use trail::{Lease, Link, Links, Stripe, Trail};
 
 #[cfg(loom)]
 use loom::sync::atomic;

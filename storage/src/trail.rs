@@ -3,6 +3,7 @@
 use std::io;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use crate::atomic::Ordering::Relaxed;
 use crate::blocks::{Block, BlockFile};
@@ -40,10 +41,56 @@ impl Link {
         self.0 as u32 & Self::NO_STEP
     }
 
-    fn parent(self) -> u64 {
+    /// The number of the state that it was reached from.
+    #[inline]
+    pub fn parent(self) -> u64 {
         self.0 >> Self::STEP_BITS
     }
 }
+
+/// One process's part of a trail whose numbers are dealt out to several in turn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stripe {
+    /// Which process.
+    pub index: usize,
+    /// How many there are.
+    pub count: usize,
+}
+
+impl Stripe {
+    /// The number in the whole trail of this part's link at `position`.
+    #[inline]
+    pub fn number(self, position: u64) -> u64 {
+        position * self.count as u64 + self.index as u64
+    }
+
+    /// The process that has the link with this `number`, and where.
+    pub fn home(self, number: u64) -> (usize, u64) {
+        ((number % self.count as u64) as usize, number / self.count as u64)
+    }
+
+    /// A link to a position in this part, as one into the whole trail.
+    #[inline]
+    pub fn widened(self, link: Link) -> Link {
+        Link(
+            self.number(link.parent()).min(Link::UNRECORDED) << Link::STEP_BITS
+                | u64::from(link.step()),
+        )
+    }
+}
+
+/// Reads the links of a trail that others record.
+#[derive(Clone)]
+pub struct Links(Arc<Region>);
+
+impl Links {
+    /// The link that was recorded at this position.
+    pub fn get(&self, position: u64) -> Option<Link> {
+        self.0.filled().get(usize::try_from(position).ok()?).map(|it| Link(it.load(Relaxed)))
+    }
+}
+
+type Tracer = Box<dyn Fn(Link) -> Option<Vec<u32>> + Send + Sync>;
 
 /// Numbers that one of several threads has drawn ahead, so that they seldom meet at the counter.
 /// It ends when the trail is cleared or archived.
@@ -69,7 +116,9 @@ impl Lease {
 
 /// The links of the expanded states. It holds no state, so it outlives a change of their packing.
 pub struct Trail {
-    links: Region,
+    links: Arc<Region>,
+    /// Finds the paths, if this is only a stripe.
+    tracer: Option<Tracer>,
     /// The number of the first of them. Those before it are in the archive.
     first: u64,
     /// With the number of each block's first link.
@@ -80,7 +129,29 @@ impl Trail {
     /// A trail that records until it holds `bytes` in memory.
     pub fn new(bytes: usize, budget: &Budget) -> Result<Self, OutOfMemory> {
         let links = (bytes as u64 / 8).min(Link::UNRECORDED) as usize;
-        Region::reserve(links, budget).map(|links| Self { links, first: 0, archive: None })
+        let links = Region::reserve(links, budget)?.into();
+        Ok(Self { links, tracer: None, first: 0, archive: None })
+    }
+
+    /// While they last, it cannot be cleared or archived.
+    pub fn links(&self) -> Links {
+        Links(Arc::clone(&self.links))
+    }
+
+    /// Makes it a [`Stripe`], whose paths the `tracer` finds.
+    pub fn trace_by(&mut self, tracer: impl Fn(Link) -> Option<Vec<u32>> + Send + Sync + 'static) {
+        self.tracer = Some(Box::new(tracer));
+    }
+
+    /// Puts back a link that a stripe had recorded. They may come in any order.
+    pub fn restore(&mut self, position: u64, link: Link) -> Result<(), OutOfMemory> {
+        let position = usize::try_from(position)
+            .ok()
+            .filter(|&it| it < self.links.len())
+            .ok_or(OutOfMemory)?;
+        self.links.take((position + 1).saturating_sub(self.links.filled().len()))?;
+        self.links[position].store(link.0, Relaxed);
+        Ok(())
     }
 
     /// Numbers the states with these links consecutively and returns the first number, or
@@ -109,6 +180,9 @@ impl Trail {
     /// The steps from an initial state to the state with this link, if all were recorded.
     /// The caller must have synchronised with the threads that recorded them.
     pub fn steps_to(&self, mut link: Link) -> Option<Vec<u32>> {
+        if let Some(tracer) = &self.tracer {
+            return tracer(link);
+        }
         let mut steps = Vec::new();
         while link != Link::ROOT {
             steps.push(link.step());
@@ -135,7 +209,7 @@ impl Trail {
 
     /// Forgets all links. It must have no archive.
     pub fn clear(&mut self) {
-        self.links.clear();
+        Arc::get_mut(&mut self.links).expect("nobody reads its links").clear();
     }
 
     /// Moves the links from memory to a file in `folder`.
@@ -150,7 +224,7 @@ impl Trail {
             firsts.push(self.first);
             self.first += links.len() as u64;
         }
-        self.links.clear();
+        self.clear();
         Ok(())
     }
 

@@ -9,7 +9,11 @@ use serde_json::{Value, json};
 use stampede_storage::CheckpointReader;
 use wait4::Wait4;
 
-use crate::support::{Ran, Scratch, assert_has, countdowns, heavy_toggles, pnml, toggles};
+#[cfg(unix)]
+use crate::support::signal;
+use crate::support::{
+    Ran, Scratch, assert_has, countdowns, heavy_toggles, pnml, toggles, wait_until,
+};
 
 fn counts_of_toggles(count: u64) -> Value {
     json!({"complete": true, "states": 1 << count, "transitions": count << count, "deadlocks": 0, "depth": count})
@@ -30,23 +34,6 @@ fn assert_refused(ran: Ran, cause: &str) {
 
 fn spawn(scratch: &Scratch, words: &str) -> Child {
     scratch.command(words).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap()
-}
-
-#[cfg(unix)]
-fn signal(child: &Child, name: &str) {
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -{name} {}", child.id())])
-            .status()
-            .unwrap()
-            .success()
-    );
-}
-
-fn wait_until(is_so: impl Fn() -> bool) {
-    while !is_so() {
-        std::thread::sleep(Duration::from_millis(2));
-    }
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 mod certificates;
 mod check;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod cover;
 mod errors;
 mod estimate;

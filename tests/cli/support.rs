@@ -1,5 +1,6 @@
 use std::fmt::Write;
-use std::process::{Command, Output};
+use std::process::{Child, Command, Output};
+use std::time::Duration;
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -126,5 +127,22 @@ impl Ran {
 pub fn assert_has(found: &Value, expected: Value) {
     for (key, value) in expected.as_object().unwrap() {
         assert_eq!(found.get(key), Some(value), "{key} in {found}");
+    }
+}
+
+#[cfg(unix)]
+pub fn signal(child: &Child, name: &str) {
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -{name} {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
+}
+
+pub fn wait_until(is_so: impl Fn() -> bool) {
+    while !is_so() {
+        std::thread::sleep(Duration::from_millis(2));
     }
 }

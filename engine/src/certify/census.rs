@@ -63,7 +63,7 @@ impl Census {
     /// It ends early at a violation or a gap.
     pub(super) fn of_model(model: &dyn Specimen, watch: &Watch<'_>) -> Result<Self, Setback> {
         let (space, brief) =
-            (ModelSpace::new(model), Brief::of_model(model, watch.options.keeping.clone()));
+            (ModelSpace::new(model), Brief::of_model(model, watch.options.alone().keeping));
         let census = Mutex::new(Self::new(space.words, watch));
         let clerk = |_| Clerk {
             census: &census,
@@ -90,6 +90,8 @@ impl Census {
 
     /// By the fast search of nets. A first run finds the bits that a place needs, which it returns.
     pub(super) fn of_net(net: &Net, watch: &Watch<'_>) -> Result<(u64, Self), Setback> {
+        let options = watch.options.alone();
+        let watch = &watch.under(&options);
         let counted = explore_net(net, watch)?;
         counted.stopped().map_or(Ok(()), Err)?;
         let bits = (u64::BITS - counted.max_tokens_in_place().unwrap_or(0).leading_zeros())

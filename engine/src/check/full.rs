@@ -27,6 +27,14 @@ impl Client for Poster<'_> {
     fn saw_sum(&self, question: usize, value: i128) {
         self.0.post_at_least(question, value);
     }
+
+    fn findings(&self) -> Vec<u64> {
+        self.0.findings()
+    }
+
+    fn take_in(&self, findings: &[u64]) {
+        self.0.restore(findings);
+    }
 }
 
 pub(super) struct FullSearch<'a> {
@@ -79,7 +87,7 @@ impl<'a> FullSearch<'a> {
     ) -> Result<(), SearchError> {
         let watch = &watch.slice(watch.workers, slice);
         loop {
-            if self.search.until_checkpoint(watch).is_zero() {
+            if self.search.is_checkpoint_due(watch) {
                 self.save(board, watch)?;
             }
             let is_suspended =

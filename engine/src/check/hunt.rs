@@ -19,6 +19,13 @@ pub(super) trait Client: Sync {
     /// `None` if the trail has lost the steps.
     fn reached(&self, question: usize, steps: Option<Vec<TransitionId>>);
     fn saw_sum(&self, question: usize, value: i128);
+
+    /// Like [`Analysis::findings`].
+    fn findings(&self) -> Vec<u64> {
+        Vec::new()
+    }
+
+    fn take_in(&self, _findings: &[u64]) {}
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,6 +82,14 @@ impl<C: Client> Analysis for Hunt<'_, C> {
                 .then(|| self.targets[0].1.goal(self.structure.net)),
         };
         (0..workers).map(hunter).collect()
+    }
+
+    fn findings(&self) -> Vec<u64> {
+        self.client.findings()
+    }
+
+    fn take_in(&self, findings: &[u64]) {
+        self.client.take_in(findings);
     }
 
     fn stubborn_for(&self) -> Option<&Target> {

@@ -6,6 +6,9 @@ use std::sync::OnceLock;
 use stampede_storage::{Link, OutOfMemory, StateTable, Trail};
 
 use super::Verdict;
+use crate::cluster::{Cluster, Topic, together};
+use crate::error::Halt;
+use crate::ground::{Brief, Ground};
 use crate::model::{ModelSpace, successors_of};
 use crate::search::{Exit, Front, Visitor, Watch};
 use crate::{Model, Search, SearchError, Step, Stop};
@@ -32,6 +35,17 @@ impl ModelTrace {
             trace.states.push(state);
         }
         Some(trace)
+    }
+
+    /// The same run, with its states in another form.
+    pub(crate) fn recast<E>(
+        &self,
+        recast: impl FnMut(&Vec<u64>) -> Result<Vec<u64>, E>,
+    ) -> Result<Self, E> {
+        Ok(Self {
+            states: self.states.iter().map(recast).collect::<Result<_, _>>()?,
+            steps: self.steps.clone(),
+        })
     }
 
     /// The states from an initial one on: one more than there are steps.
@@ -109,6 +123,9 @@ impl Search {
     ) -> Result<InvariantCheck, SearchError> {
         let options = self.clone().fingerprints(false);
         let watch = Watch::start(&options);
+        if let Some(cluster) = &self.keeping.cluster {
+            return check_in_cluster(model, &invariant, cluster, &watch);
+        }
         match InvariantSearch::new(model, &watch) {
             Ok(mut search) => {
                 Ok(search.run(model, invariant, &watch)?.expect("it has all the time"))
@@ -118,6 +135,49 @@ impl Search {
             }
         }
     }
+}
+
+pub(crate) fn check_in_cluster<M: Model + ?Sized>(
+    model: &M,
+    invariant: &(impl Fn(&[u64]) -> bool + Sync),
+    cluster: &Cluster,
+    watch: &Watch<'_>,
+) -> Result<InvariantCheck, SearchError> {
+    let mut found = InvariantCheck { trace: None, stopped: None, states: 0 };
+    let mut search = || {
+        let (space, violation) = (ModelSpace::new(model), OnceLock::new());
+        let brief = Brief {
+            needs_trail: true,
+            ..Brief::of_model(model, watch.options.keeping.only_cluster())
+        };
+        let inspector = |_| Inspector { invariant, words: space.words, violation: &violation };
+        let (mut ground, mut inspectors) =
+            (Ground::start(brief, watch)?, Vec::from_iter((0..watch.workers).map(inspector)));
+        let exit = ground.run(&space, &|_, _| false, &mut inspectors, watch, u64::MAX);
+        found.states = ground.tally().states;
+        let (exit, path) =
+            (exit?, violation.get().and_then(|&link| ground.trail()?.steps_to(link)));
+        // With a first word, since a path may have no step.
+        let own = Vec::from_iter(
+            path.into_iter().flat_map(|it| [0].into_iter().chain(it)).map(u64::from),
+        );
+        let all = cluster.gather(Topic::Findings, &own, watch)?;
+        match (all.iter().find_map(|it| it.get(1..)), exit) {
+            (Some(path), _) => Ok(Some(replay(
+                model,
+                &Vec::from_iter(path.iter().map(|&it| it as u32)),
+                invariant,
+            ))),
+            (None, Exit::Complete) => Ok(None),
+            (None, Exit::Stopped(stop)) => Err(stop.into()),
+            (None, _) => Err(Halt::from(Stop::Memory)),
+        }
+    };
+    match together(Some(cluster), || Halt::split(search()), |it| it.as_ref().err().copied())? {
+        Ok(trace) => found.trace = trace,
+        Err(stop) => found.stopped = Some(stop),
+    }
+    Ok(found)
 }
 
 /// The same search, a slice at a time.

@@ -44,7 +44,7 @@ impl Search {
             [(false, share), (true, 1.0), (false, 1.0)].into_iter().enumerate()
         {
             let indexes = if is_temporal { &about_runs } else { &safety };
-            if indexes.is_empty() || is_dismissed {
+            if indexes.is_empty() || is_dismissed || is_temporal && self.keeping.follows() {
                 continue;
             }
             let left =
@@ -56,7 +56,7 @@ impl Search {
                 flow
             };
             let check = match is_temporal {
-                true => search.check_temporal(system, net, &temporal, listener)?,
+                true => search.alone().check_temporal(system, net, &temporal, listener)?,
                 false => check_safety(
                     &search,
                     &Vec::from_iter(indexes.iter().map(|&it| properties[it].clone())),
@@ -73,7 +73,8 @@ impl Search {
             // A checkpoint belongs to the whole list.
             let may_go_on = stops[0] == Some(Stop::Time)
                 && self.keeping.checkpoint.is_none()
-                && self.keeping.resume.is_none();
+                && self.keeping.resume.is_none()
+                && self.keeping.cluster.is_none();
             safety.retain(|&it| may_go_on && whole.answers[it].technique.is_none());
         }
         let is_open = whole.answers.iter().any(|it| it.verdict == Verdict::Unknown);

@@ -18,13 +18,15 @@ use std::ops::ControlFlow;
 
 use parking_lot::Mutex;
 
-pub(crate) use invariant::InvariantSearch;
 pub use invariant::{InvariantCheck, ModelTrace};
+pub(crate) use invariant::{InvariantSearch, check_in_cluster};
 pub use report::{Answer, Check, Technique, Trace, Verdict};
 
 use self::board::Board;
 use self::full::FullSearch;
 use self::portfolio::Portfolio;
+use crate::cluster::together;
+use crate::error::Halt;
 use crate::net_search::{NetSearch, Saved, Subject};
 use crate::search::Watch;
 use crate::structure::Structure;
@@ -62,12 +64,51 @@ impl Search {
         properties: &[Property],
         on_answer: impl FnMut(usize, &Answer) -> ControlFlow<()> + Send,
     ) -> Result<Check, SearchError> {
-        let options = self.clone().fingerprints(false);
-        let watch = Watch::start(&options);
+        // The processes of a cluster learn from each other by traces.
+        let options =
+            self.clone().fingerprints(false).traces(self.traces || self.keeping.cluster.is_some());
+        let check = || options.race_for_answers(net, properties, on_answer);
+        together(self.keeping.cluster.as_ref(), check, |it| it.stopped)
+    }
+
+    /// In a cluster, fails unless the others ask the same. Returns the limit, if one comes first.
+    fn agree_on(
+        &self,
+        net: &Net,
+        properties: &[Property],
+        watch: &Watch<'_>,
+    ) -> Result<Result<(), Stop>, SearchError> {
+        let Some(cluster) = &self.keeping.cluster else { return Ok(Ok(())) };
+        let [model, question] = Subject::Check { properties, shortest: false }.digests(net);
+        let options = [self.shortest, self.reductions].map(u64::from);
+        Halt::split(cluster.agree(
+            &[
+                ("another model", &[model]),
+                ("other properties", &[question]),
+                ("other options", &options),
+            ],
+            watch,
+        ))
+    }
+
+    fn race_for_answers(
+        &self,
+        net: &Net,
+        properties: &[Property],
+        on_answer: impl FnMut(usize, &Answer) -> ControlFlow<()> + Send,
+    ) -> Result<Check, SearchError> {
+        let (options, watch) = (self, Watch::start(self));
+        if let Err(stop) = self.agree_on(net, properties, &watch)? {
+            return Ok(Check::new(
+                vec![Answer::default(); properties.len()],
+                Some(stop),
+                watch.elapsed(),
+            ));
+        }
         let must_stop = || watch.check().is_err();
         let on_answer = Mutex::new(on_answer);
         let listener = |question, answer: &Answer| on_answer.lock()(question, answer);
-        let mut board = Board::new(net, properties, &options, &listener);
+        let mut board = Board::new(net, properties, options, &listener);
         board.look_at_start();
         let (mut stopped, mut estimate) = (None, None);
         let (keeping, subject) =

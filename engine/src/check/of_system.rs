@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::covering::sum_in;
 use super::{Answer, Check, Technique, Trace, Verdict};
+use crate::cluster::together;
 use crate::cover::{self, Doubt, Finding};
 use crate::property::{Atom, Question, Target, Terms};
 use crate::search::Watch;
@@ -37,6 +38,18 @@ impl Search {
         properties: &[Property],
     ) -> Result<Check, SearchError> {
         let (watch, mut answers, mut stopped) = (Watch::start(self), Vec::new(), None);
+        let agreed = together(
+            self.keeping.cluster.as_ref(),
+            || self.agree_on(net, properties, &watch),
+            |it| it.err(),
+        )?;
+        if let Err(stop) = agreed {
+            return Ok(Check::new(
+                vec![Answer::default(); properties.len()],
+                Some(stop),
+                watch.elapsed(),
+            ));
+        }
         for (at, Property(question)) in properties.iter().enumerate() {
             let share = watch
                 .time_left()
@@ -90,7 +103,8 @@ impl Checker<'_> {
             }
         };
         let options = self.watch.options;
-        let may_cover = options.reductions && !options.shortest;
+        let may_cover =
+            options.reductions && !options.shortest && options.keeping.cluster.is_none();
         let is_fit = |zones: &Vec<Zone>| {
             may_cover && (self.system.is_parametric() || zones.iter().all(Zone::is_upward_closed))
         };
@@ -103,18 +117,25 @@ impl Checker<'_> {
             });
         }
         let model = Exact::as_far_as_it_goes(self.system);
-        let found = self.watch.nested().check_invariant(&model, |state| match target {
+        let found = self.full_search().check_invariant(&model, |state| match target {
             Target::Deadlock => !model.is_dead(state),
             Target::Marking(goal) => !goal.holds(&|place| model.tokens(state, place.index())),
         })?;
+        let is_cut = match self.watch.options.keeping.greatest_of_all([model.is_cut().into()])? {
+            Ok([is_cut]) => is_cut != 0,
+            Err(stop) if found.trace().is_none() => {
+                return Ok(Err(found.stopped().unwrap_or(stop)));
+            }
+            Err(_) => true,
+        };
         let witness = found
             .trace()
             .map(|trace| model.witness(trace).filter(|it| self.system.replay(it).is_some()));
         Ok(match (witness, found.stopped()) {
             (Some(Some(witness)), _) => {
-                Ok(answer(Some(witness), Some(Technique::FullSearch), !model.is_cut()))
+                Ok(answer(Some(witness), Some(Technique::FullSearch), !is_cut))
             }
-            (None, None) if !model.is_cut() => Ok(answer(None, Some(Technique::FullSearch), false)),
+            (None, None) if !is_cut => Ok(answer(None, Some(Technique::FullSearch), false)),
             (_, stopped) => Err(stopped.unwrap_or(Stop::Unbounded)),
         })
     }
@@ -128,7 +149,10 @@ impl Checker<'_> {
             is_unbounded: value.is_none(),
             ..Answer::default()
         };
-        if self.system.is_plain() && terms.iter().all(|term| term.1 > 0) {
+        if self.watch.options.keeping.cluster.is_none()
+            && self.system.is_plain()
+            && terms.iter().all(|term| term.1 > 0)
+        {
             let set = cover::coverability_set(self.system, &self.watch)?;
             let values = set
                 .ideals
@@ -147,7 +171,7 @@ impl Checker<'_> {
             Atom { terms, least: 0 },
             AtomicI64::new(i64::MIN),
         );
-        let found = self.watch.nested().check_invariant(&model, |state| {
+        let found = self.full_search().check_invariant(&model, |state| {
             let Ok(value) = sum.sum(&|place| model.tokens(state, place.index())).try_into() else {
                 return false;
             };
@@ -156,12 +180,24 @@ impl Checker<'_> {
             }
             true
         })?;
-        let stopped = found
-            .stopped()
-            .or((model.is_cut() || found.trace().is_some()).then_some(Stop::Unbounded));
-        Ok(stopped.map_or_else(
-            || Ok(answer(Some(greatest.into_inner().into()), Technique::FullSearch)),
-            Err,
-        ))
+        Ok(
+            match (
+                self.watch
+                    .options
+                    .keeping
+                    .greatest_of_all([model.is_cut().into(), greatest.into_inner()])?,
+                found.stopped(),
+            ) {
+                (_, Some(stop)) | (Err(stop), _) => Err(stop),
+                (Ok([0, greatest]), _) if found.trace().is_none() => {
+                    Ok(answer(Some(greatest.into()), Technique::FullSearch))
+                }
+                _ => Err(Stop::Unbounded),
+            },
+        )
+    }
+
+    fn full_search(&self) -> Search {
+        self.watch.nested().keeping(self.watch.options.keeping.only_cluster())
     }
 }

@@ -73,6 +73,12 @@ impl<'a> Portfolio<'a> {
 
     fn rounds(&mut self) -> Result<Option<Stop>, SearchError> {
         let (board, watch) = (self.board, self.watch);
+        if watch.options.keeping.cluster.is_some() && !board.is_done() {
+            // What a race has found when its time is up differs from process to process.
+            self.full.run(board, watch, Duration::MAX)?;
+            let obstacle = self.full.is_unbounded.then_some(Stop::Unbounded).or(self.full.stopped);
+            return Ok(obstacle.filter(|_| !board.is_done()));
+        }
         let (mut round, mut last_answer) = (FIRST_ROUND, Duration::ZERO);
         for _ in (0..watch.options.tuning.rounds).take_while(|_| !board.is_done()) {
             let open = board.open_count();

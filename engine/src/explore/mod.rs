@@ -7,6 +7,7 @@ use std::time::Duration;
 
 pub use report::Exploration;
 
+use crate::cluster::together;
 use crate::error::Halt;
 use crate::ground::{Brief, Ground};
 use crate::keeping::Keeping;
@@ -30,10 +31,11 @@ impl Search {
     /// If the model or the progress callback panics. All workers have stopped by then.
     pub fn explore<M: Model + ?Sized>(&self, model: &M) -> Result<Exploration, SearchError> {
         let watch = Watch::start(self);
-        if let Some(net) = model.as_net() {
-            return explore_net(net, &watch);
-        }
-        explore_model(model, &watch)
+        let explore = || match model.as_net() {
+            Some(net) => explore_net(net, &watch),
+            None => explore_model(model, &watch),
+        };
+        together(self.keeping.cluster.as_ref(), explore, Exploration::stopped)
     }
 }
 
@@ -77,6 +79,19 @@ impl Analysis for TokenPeaks<'_> {
     fn gather(&self, meters: Vec<PeakMeter>) {
         self.peaks.update(|peaks| meters.iter().map(PeakMeter::peaks).fold(peaks, Peaks::max));
     }
+
+    fn findings(&self) -> Vec<u64> {
+        let Peaks { in_place, in_marking } = self.peaks.get();
+        vec![in_place, in_marking as u64, (in_marking >> 64) as u64]
+    }
+
+    fn take_in(&self, findings: &[u64]) {
+        if let &[in_place, low, high] = findings {
+            self.peaks.update(|it| {
+                it.max(Peaks { in_place, in_marking: u128::from(high) << 64 | u128::from(low) })
+            });
+        }
+    }
 }
 
 /// Whether the first so many markings show that the net is unbounded.
@@ -95,13 +110,9 @@ pub(crate) fn explore_net(net: &Net, watch: &Watch<'_>) -> Result<Exploration, S
         .as_ref()
         .map(|path| Saved::open(path, Subject::Counts, &mut structure))
         .transpose()?;
-    let peaks = Cell::new(match saved.as_ref().map(|it| &it.file.findings[..]) {
-        Some(&[in_place, low, high]) => {
-            Peaks { in_place, in_marking: u128::from(high) << 64 | u128::from(low) }
-        }
-        _ => Peaks::of(&net.initial_marking()),
-    });
+    let peaks = Cell::new(Peaks::of(&net.initial_marking()));
     let analysis = TokenPeaks { structure: &structure, tuning: &watch.options.tuning, peaks };
+    saved.iter().for_each(|it| analysis.take_in(&it.file.findings));
     let mut search = match saved {
         Some(saved) => NetSearch::resume(&structure, saved, Subject::Counts, keeping, watch)?,
         None => NetSearch::new(&structure, keeping, watch),
@@ -117,12 +128,9 @@ pub(crate) fn explore_net(net: &Net, watch: &Watch<'_>) -> Result<Exploration, S
             return Ok(exploration);
         }
     }
-    let findings = || {
-        let Peaks { in_place, in_marking } = analysis.peaks.get();
-        vec![in_place, in_marking as u64, (in_marking >> 64) as u64]
-    };
+    let findings = || analysis.findings();
     let (stopped, pump) = loop {
-        if search.until_checkpoint(watch).is_zero() {
+        if search.is_checkpoint_due(watch) {
             search.save(Subject::Counts, findings, watch)?;
         }
         match search.run(&analysis, &watch.within(search.until_checkpoint(watch))) {

@@ -59,7 +59,7 @@ impl<'a> Filler<'a> {
                 Target::Memory(front, Default::default())
             }
         };
-        let trail = brief.needs_trail.then(|| Trail::new(budget.limit(), budget)).transpose()?;
+        let trail = brief.new_trail(watch)?;
         Ok(Self { target, brief, trail, watch })
     }
 

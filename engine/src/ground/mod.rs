@@ -1,31 +1,35 @@
-//! The states of one full search, wherever they are kept: in a table, on disk, or in a cache.
+//! The states of one full search, wherever they are kept: in a table, on disk, in a cache, or in the
+//! tables of a cluster.
 //!
-//! All three run the same workers on the same [`Space`]. They differ in the store and in the order.
+//! All run the same workers on the same [`Space`]. They differ in the store and in the order.
 
 mod checkpoint;
 mod disk;
 mod dive;
 mod expander;
 mod filler;
+mod parts;
 mod sample;
+mod shard;
 mod sketch;
 mod stack;
 
 use std::io;
 use std::path::Path;
 
-use stampede_storage::{Account, Link, Part, StateTable, Store, Trail, Widths};
+use stampede_storage::{Account, Link, OutOfMemory, Part, StateTable, Store, Trail, Widths};
 
 pub(crate) use self::checkpoint::{Saved, Saver};
 use self::disk::Disk;
 pub use self::dive::CacheReport;
 use self::dive::Dive;
 pub(crate) use self::filler::Filler;
+use self::shard::{Cargo, Shard};
 use crate::error::Halt;
 use crate::estimate::{Estimate, Sample};
 use crate::keeping::Keeping;
 use crate::model::{self, Model};
-use crate::search::{Chunk, Exit, Front, Levels, Space, Tally, Visitor, Watch};
+use crate::search::{Chunk, ChunkPool, Exit, Front, Levels, Space, Tally, Visitor, Watch};
 use crate::{SearchError, Stop};
 
 /// The share of the memory that is kept free for moving the states elsewhere.
@@ -46,6 +50,15 @@ enum Tier {
     Memory(Front<StateTable>),
     Disk(Disk),
     Cache(Dive),
+    Shard(Shard),
+}
+
+/// What the processes of a cluster must have in common. Empty without one.
+#[derive(Clone, Default)]
+pub(crate) struct Terms {
+    pub(crate) model: Vec<u64>,
+    pub(crate) question: Vec<u64>,
+    pub(crate) layout: Vec<u64>,
 }
 
 /// What a search needs to start, and to start over.
@@ -58,6 +71,7 @@ pub(crate) struct Brief {
     pub(crate) initial: Vec<u64>,
     pub(crate) needs_trail: bool,
     pub(crate) keeping: Keeping,
+    pub(crate) terms: Terms,
 }
 
 /// How far a search has got.
@@ -102,7 +116,19 @@ impl Brief {
         let (words, mut initial) = (model.state_words(), Vec::new());
         model::checked_initial_states(model, &mut |state| initial.extend(state));
         let widths = Widths { key: words, record: words + 1 };
-        Self { widths, key_bits: model::key_bits(model), initial, needs_trail: false, keeping }
+        let model_words = keeping
+            .cluster
+            .as_ref()
+            .map(|_| model.identity().unwrap_or_else(|| model::first_steps(model, &initial)));
+        let terms = Terms { model: model_words.unwrap_or_default(), ..Terms::default() };
+        Self {
+            widths,
+            key_bits: model::key_bits(model),
+            initial,
+            needs_trail: false,
+            keeping,
+            terms,
+        }
     }
 
     fn halt(&self, mishap: Mishap) -> Halt {
@@ -114,6 +140,10 @@ impl Brief {
         }
     }
 
+    fn new_trail(&self, watch: &Watch<'_>) -> Result<Option<Trail>, OutOfMemory> {
+        self.needs_trail.then(|| Trail::new(watch.budget.limit(), &watch.budget)).transpose()
+    }
+
     fn initial_records(&self) -> Vec<u64> {
         self.initial
             .chunks(self.widths.record - 1)
@@ -123,11 +153,26 @@ impl Brief {
 }
 
 impl Ground {
+    fn on(tier: Tier, brief: Brief, watch: &Watch<'_>) -> Self {
+        Self { tier, brief, reserve: watch.budget.account(), is_whole: true, sample: None }
+    }
+
     pub(crate) fn start(brief: Brief, watch: &Watch<'_>) -> Result<Self, Halt> {
         if let Some(cache) = brief.keeping.cache {
-            let (tier, reserve) =
-                (Tier::Cache(Dive::new(&brief, cache, watch)?), watch.budget.account());
-            return Ok(Self { tier, brief, reserve, is_whole: true, sample: None });
+            return Ok(Self::on(Tier::Cache(Dive::new(&brief, cache, watch)?), brief, watch));
+        } else if let Some(cluster) = &brief.keeping.cluster {
+            let initial =
+                if brief.keeping.follows() { Vec::new() } else { brief.initial_records() };
+            let mut shard = Shard::fill(
+                cluster,
+                &brief,
+                Standing::default(),
+                brief.new_trail(watch)?,
+                watch,
+                |offer| offer(Cargo::States(Part::Candidates), &initial),
+            )?;
+            shard.current = std::mem::take(&mut shard.next);
+            return Ok(Self::on(Tier::Shard(shard), brief, watch));
         }
         // A folder that will not do should not be found out hours later.
         brief.keeping.spill.iter().try_for_each(|folder| {
@@ -161,7 +206,9 @@ impl Ground {
     pub(crate) fn tally(&self) -> Tally {
         match &self.tier {
             Tier::Memory(front) => front.tally,
-            Tier::Disk(disk) => disk.standing.tally,
+            Tier::Disk(Disk { standing, .. }) | Tier::Shard(Shard { standing, .. }) => {
+                standing.tally
+            }
             Tier::Cache(dive) => dive.tally(),
         }
     }
@@ -174,13 +221,35 @@ impl Ground {
                 levels: front.levels.clone(),
                 is_tree: front.store.is_tree(),
             },
-            Tier::Disk(disk) => disk.standing.clone(),
+            Tier::Disk(Disk { standing, .. }) | Tier::Shard(Shard { standing, .. }) => {
+                standing.clone()
+            }
             Tier::Cache(dive) => Standing { tally: dive.tally(), ..Standing::default() },
         }
     }
 
     pub(crate) fn in_memory(&mut self) -> Option<&mut Front<StateTable>> {
         if let Tier::Memory(front) = &mut self.tier { Some(front) } else { None }
+    }
+
+    /// This process's table, its current and its next level, and their pool.
+    pub(crate) fn at_hand(&self) -> Option<(&StateTable, [&[Chunk]; 2], &ChunkPool)> {
+        match &self.tier {
+            Tier::Memory(front) => Some((&front.store, [&front.current, &front.next], &front.pool)),
+            Tier::Shard(shard) => {
+                Some((shard.table(), [&shard.current, &shard.next], &shard.front.pool))
+            }
+            _ => None,
+        }
+    }
+
+    /// Before the first run, for a search whose brief needs none. Only a table keeps it.
+    pub(crate) fn keep_trail(&mut self, trail: impl FnOnce() -> Option<Trail>) {
+        match &mut self.tier {
+            Tier::Memory(front) => front.trail = trail(),
+            Tier::Shard(shard) => trail().into_iter().for_each(|it| shard.keep_trail(it)),
+            _ => {}
+        }
     }
 
     pub(crate) fn cache_report(&self) -> Option<CacheReport> {
@@ -210,6 +279,7 @@ impl Ground {
     pub(crate) fn overflowing(&mut self) -> Vec<&[u64]> {
         match &mut self.tier {
             Tier::Memory(Front { current, .. })
+            | Tier::Shard(Shard { current, .. })
             | Tier::Disk(Disk { front: Front { current, .. }, .. }) => {
                 current.iter().take_while(|it| !it.is_squeezed()).map(Chunk::plain).collect()
             }
@@ -220,12 +290,13 @@ impl Ground {
     pub(crate) fn trail(&self) -> Option<&Trail> {
         match &self.tier {
             Tier::Memory(Front { trail, .. })
+            | Tier::Shard(Shard { front: Front { trail, .. }, .. })
             | Tier::Disk(Disk { front: Front { trail, .. }, .. }) => trail.as_ref(),
             Tier::Cache(_) => None,
         }
     }
 
-    /// Like [`Front::run`]. Only in memory does it pause.
+    /// Like [`Front::run`]. Only with tables does it pause.
     pub(crate) fn run<Sp: Space, V: Visitor>(
         &mut self,
         space: &Sp,
@@ -240,7 +311,12 @@ impl Ground {
                 Tier::Cache(dive) => return dive.run(space, reorders, visitors, watch),
                 Tier::Disk(disk) => {
                     let exit = disk.run(space, visitors, watch).map_err(|it| self.brief.halt(it));
-                    self.is_whole = matches!(exit, Ok(exit) if !matches!(exit, Exit::Stopped(Stop::Memory) | Exit::Satisfied));
+                    self.is_whole = leaves_whole(&exit);
+                    return exit;
+                }
+                Tier::Shard(shard) => {
+                    let exit = shard.run(space, visitors, watch, pause_at);
+                    self.is_whole = leaves_whole(&exit);
                     return exit;
                 }
             };
@@ -287,35 +363,33 @@ impl Ground {
         watch: &Watch<'_>,
         mut visit: impl FnMut(Part, &[u64]) -> Result<(), Halt>,
     ) -> Result<(), Halt> {
-        match &self.tier {
-            Tier::Memory(front) => {
-                let (most, mut gathered) = (gathered_words(watch).min(1 << 18), Vec::new());
-                let mut flush = |part, gathered: &mut Vec<u64>, least| {
-                    if gathered.len() >= least {
-                        visit(part, gathered).map(|()| gathered.clear())
-                    } else {
-                        Ok(())
-                    }
-                };
-                for part in 0..front.store.parts().unwrap_or_default() {
-                    front.store.for_each_key(part, |key| gathered.extend(key));
-                    flush(Part::Visited, &mut gathered, most)?;
-                }
-                flush(Part::Visited, &mut gathered, 1)?;
-                for (part, chunks) in [(Part::Current, &front.current), (Part::Next, &front.next)] {
-                    for chunk in chunks {
-                        gathered.extend_from_slice(&chunk.records(&front.pool));
-                        flush(part, &mut gathered, most)?;
-                    }
-                    flush(part, &mut gathered, 1)?;
-                }
+        if let Tier::Disk(disk) = &self.tier {
+            return disk
+                .for_each(|part, items| visit(part, items).map_err(Mishap::Halt))
+                .map_err(|it| self.brief.halt(it));
+        }
+        let (table, levels, pool) = self.at_hand().expect("a cache is never saved or moved");
+        let (most, mut gathered) = (gathered_words(watch).min(1 << 18), Vec::new());
+        let mut flush = |part, gathered: &mut Vec<u64>, least| {
+            if gathered.len() >= least {
+                visit(part, gathered).map(|()| gathered.clear())
+            } else {
                 Ok(())
             }
-            Tier::Disk(disk) => disk
-                .for_each(|part, items| visit(part, items).map_err(Mishap::Halt))
-                .map_err(|it| self.brief.halt(it)),
-            Tier::Cache(_) => unreachable!("a cache is never saved or moved"),
+        };
+        for part in 0..table.parts().unwrap_or_default() {
+            table.for_each_key(part, |key| gathered.extend(key));
+            flush(Part::Visited, &mut gathered, most)?;
         }
+        flush(Part::Visited, &mut gathered, 1)?;
+        for (part, chunks) in [Part::Current, Part::Next].into_iter().zip(levels) {
+            for chunk in chunks {
+                gathered.extend_from_slice(&chunk.records(pool));
+                flush(part, &mut gathered, most)?;
+            }
+            flush(part, &mut gathered, 1)?;
+        }
+        Ok(())
     }
 
     /// Calls `visit` with the links of the trail, if the analysis needs one.
@@ -329,7 +403,8 @@ impl Ground {
             .map_err(|it| self.brief.halt(it))
     }
 
-    /// Moves the states to the disk, and `convert` appends each one's new form. A limit leaves them as they were.
+    /// Moves the states to the disk, or in a cluster to their new owners. `convert` appends each one's
+    /// new form. A limit leaves them as they were.
     pub(crate) fn move_to(
         &mut self,
         brief: Brief,
@@ -337,15 +412,29 @@ impl Ground {
         watch: &Watch<'_>,
     ) -> Result<(), Halt> {
         self.reserve.refund(self.reserve.held());
-        let (mut filler, mut converted) =
-            (Filler::new(brief, self.standing(), Some(true), watch)?, Vec::new());
-        self.for_each(watch, |part, items| {
-            watch.check()?;
-            converted.clear();
-            items
-                .chunks_exact(self.brief.widths.of(part))
-                .for_each(|item| convert(part, item, &mut converted));
-            filler.add(part, &converted)
+        let mut converted = Vec::new();
+        let mut give = |take: &mut dyn FnMut(Part, &[u64]) -> Result<(), Halt>| {
+            self.for_each(watch, |part, items| {
+                converted.clear();
+                items
+                    .chunks_exact(self.brief.widths.of(part))
+                    .for_each(|item| convert(part, item, &mut converted));
+                take(part, &converted)
+            })
+        };
+        if let Some(cluster) = &brief.keeping.cluster {
+            let mut shard = Shard::fill(cluster, &brief, self.standing(), None, watch, |offer| {
+                give(&mut |part, items| offer(Cargo::States(part), items))
+            })?;
+            if let Tier::Shard(old) = &mut self.tier {
+                old.front.trail.take().into_iter().for_each(|it| shard.keep_trail(it));
+            }
+            *self = Self::on(Tier::Shard(shard), brief, watch);
+            return Ok(());
+        }
+        let mut filler = Filler::new(brief, self.standing(), Some(true), watch)?;
+        give(&mut |part, items| {
+            watch.check().map_err(Halt::from).and_then(|()| filler.add(part, items))
         })?;
         if let Tier::Memory(Front { trail, .. })
         | Tier::Disk(Disk { front: Front { trail, .. }, .. }) = &mut self.tier
@@ -364,6 +453,10 @@ impl Ground {
         self.brief = brief;
         Ok(())
     }
+}
+
+fn leaves_whole(exit: &Result<Exit, Halt>) -> bool {
+    matches!(exit, Ok(exit) if !matches!(exit, Exit::Stopped(Stop::Memory) | Exit::Satisfied))
 }
 
 fn gathered_words(watch: &Watch<'_>) -> usize {

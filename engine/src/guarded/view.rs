@@ -61,6 +61,10 @@ pub(crate) fn with_specimen<T>(
 }
 
 impl Model for View<'_> {
+    fn identity(&self) -> Option<Vec<u64>> {
+        Some(self.machine().program.identity().iter().copied().map(u64::from).collect())
+    }
+
     fn state_words(&self) -> usize {
         self.machine().program.state_words()
     }

@@ -292,6 +292,18 @@ impl Network {
 }
 
 impl Model for Network {
+    fn identity(&self) -> Option<Vec<u64>> {
+        let mut words =
+            Vec::from_iter(format!("{:?}{:?}", self.rules, self.priorities).bytes().map(u64::from));
+        for lts in &self.components {
+            words.extend([lts.edge_count() as u64, lts.error.map_or(u64::MAX, u64::from)]);
+            words.extend(
+                lts.edges().flat_map(|(from, edge)| [from, edge.label, edge.target]).map(u64::from),
+            );
+        }
+        Some(words)
+    }
+
     fn state_words(&self) -> usize {
         self.words
     }

@@ -34,6 +34,12 @@ pub trait Model: Sync {
     fn as_net(&self) -> Option<&Net> {
         None
     }
+
+    /// For the engine's own forms: words that tell it from any other.
+    #[doc(hidden)]
+    fn identity(&self) -> Option<Vec<u64>> {
+        None
+    }
 }
 
 /// The model's own number for a step. The steps from one state should have different numbers.
@@ -168,6 +174,17 @@ pub(crate) fn successors_of<M: Model + ?Sized>(model: &M, state: &[u64]) -> Vec<
     let mut listing = Listing::default();
     listing.fill(model, state, &mut Batch::detached(state.len()));
     listing.steps.into_iter().zip(listing.states.chunks(state.len()).map(<[u64]>::to_vec)).collect()
+}
+
+/// The `initial` states and some after them, which tell most models apart.
+pub(crate) fn first_steps<M: Model + ?Sized>(model: &M, initial: &[u64]) -> Vec<u64> {
+    const EXPANDED: usize = 64;
+    let (words, mut states) = (model.state_words(), initial.to_vec());
+    for at in 0..EXPANDED {
+        let Some(state) = states.get(at * words..(at + 1) * words) else { break };
+        states.extend(successors_of(model, state).into_iter().flat_map(|it| it.1));
+    }
+    states
 }
 
 /// Shows any [`Model`] to the search.

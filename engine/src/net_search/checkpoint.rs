@@ -22,7 +22,7 @@ pub(crate) enum Subject<'a> {
 }
 
 impl Subject<'_> {
-    fn digests(self, net: &Net) -> [u64; 2] {
+    pub(crate) fn digests(self, net: &Net) -> [u64; 2] {
         let mut question = Vec::new();
         if let Self::Check { properties, shortest } = self {
             question.push(shortest.into());
@@ -75,6 +75,10 @@ impl<'a> NetSearch<'a> {
             Err(Halt::Failed(error)) => return Err(error),
         }
         Ok(this)
+    }
+
+    pub(crate) fn is_checkpoint_due(&self, watch: &Watch<'_>) -> bool {
+        self.saver.is_due(watch)
     }
 
     /// How long the search may run before a checkpoint is due.

@@ -8,9 +8,10 @@ use stampede_storage::{Link, Store, Trail, Widths};
 
 pub(crate) use self::checkpoint::{Saved, Subject};
 use self::widen::Remedy;
+use crate::cluster::Topic;
 use crate::error::Halt;
 use crate::estimate::Estimate;
-use crate::ground::{Brief, Ground, Saver};
+use crate::ground::{Brief, Ground, Saver, Terms};
 use crate::keeping::Keeping;
 use crate::packed::{self, Fields, Hints, Layout, Rules, SparseKernel, TableKernel};
 use crate::property::Target;
@@ -31,6 +32,9 @@ const TRAIL_SHARE: usize = 8;
 /// The states that widening may move, beyond twice those found, before it stops being thrifty.
 const FREE_MOVES: u64 = 1 << 20;
 
+/// The states that overflow which each process of a cluster shows the others.
+const OVERFLOWING_SHARED: usize = 256;
+
 /// What is asked of the markings. Its visitors are made anew for each run and layout.
 pub(crate) trait Analysis {
     type Visitor<'l>: Visitor
@@ -43,6 +47,13 @@ pub(crate) trait Analysis {
     fn visitors<'l>(&'l self, layout: &'l Layout, workers: usize) -> Vec<Self::Visitor<'l>>;
 
     fn gather(&self, _visitors: Vec<Self::Visitor<'_>>) {}
+
+    /// What it has found so far, for the other processes of a cluster.
+    fn findings(&self) -> Vec<u64> {
+        Vec::new()
+    }
+
+    fn take_in(&self, _findings: &[u64]) {}
 
     /// Fire only a stubborn set for this target.
     fn stubborn_for(&self) -> Option<&Target> {
@@ -150,7 +161,19 @@ impl<'a> NetSearch<'a> {
             Widths { key: layout.key_words, record: layout.state_words + 1 },
             self.keeping.clone(),
         );
+        let terms = |_| Terms {
+            model: self.structure.net.words(),
+            layout: self
+                .structure
+                .live
+                .iter()
+                .map(|it| it.0.into())
+                .chain(layout.to_words())
+                .collect(),
+            ..Terms::default()
+        };
         Brief {
+            terms: keeping.cluster.as_ref().map(terms).unwrap_or_default(),
             widths,
             key_bits: layout.first_word_bits(),
             initial: layout.pack(&self.structure.net.initial_marking()),
@@ -162,10 +185,10 @@ impl<'a> NetSearch<'a> {
     fn start(&mut self, needs_trail: bool, watch: &Watch<'_>) -> Result<(), Halt> {
         if self.ground.is_none() {
             let mut ground = Ground::start(self.brief(&self.layout, needs_trail), watch)?;
-            if let Some(front) =
-                ground.in_memory().filter(|_| !needs_trail && self.may_be_unbounded())
-            {
-                front.trail = Trail::new(watch.budget.limit() / TRAIL_SHARE, &watch.budget).ok();
+            if !needs_trail && self.may_be_unbounded() {
+                ground.keep_trail(|| {
+                    Trail::new(watch.budget.limit() / TRAIL_SHARE, &watch.budget).ok()
+                });
             }
             self.ground = Some(ground);
         }
@@ -201,9 +224,20 @@ impl<'a> NetSearch<'a> {
             let exit = ground.run(kernel, &reorders, &mut visitors, watch, pause_at);
             analysis.gather(visitors);
             let (exit, states) = (exit?, ground.tally().states);
+            if let Some(cluster) = &self.keeping.cluster {
+                cluster
+                    .gather(Topic::Findings, &analysis.findings(), watch)?
+                    .iter()
+                    .for_each(|it| analysis.take_in(it));
+            }
             let is_due = match exit {
                 Exit::Overflow => states >= 2 * self.pump_searched_at,
                 Exit::Paused | Exit::Stopped(Stop::Memory | Stop::Time | Stop::Budget) => true,
+                // A cluster that is to pause as well is only suspended.
+                Exit::Suspended => {
+                    self.keeping.cluster.is_some()
+                        && states >= self.pump_searched_at.saturating_mul(4).max(FIRST_PUMP_SEARCH)
+                }
                 _ => false,
             };
             if let Exit::Stopped(stop) = exit {
@@ -211,7 +245,7 @@ impl<'a> NetSearch<'a> {
             }
             if seeks_pump && is_due {
                 self.pump_searched_at = states;
-                if let Some(pump) = self.find_pump(watch) {
+                if let Some(pump) = self.agree_on(self.find_pump(watch), watch)? {
                     self.seeks_pump = false;
                     return Ok(Some(Ending::Pumps(pump)));
                 }
@@ -227,16 +261,25 @@ impl<'a> NetSearch<'a> {
         }
     }
 
+    /// In a cluster, the first that any process has found.
+    fn agree_on(&self, own: Option<Pump>, watch: &Watch<'_>) -> Result<Option<Pump>, Halt> {
+        let Some(cluster) = &self.keeping.cluster else { return Ok(own) };
+        let all =
+            cluster.gather(Topic::Pump, &own.map(|it| it.to_words()).unwrap_or_default(), watch)?;
+        Ok(all.iter().find_map(|it| Pump::from_words(it)))
+    }
+
     /// Searches the paths to the frontier states with the most tokens in places without a bound.
-    fn find_pump(&mut self, watch: &Watch<'_>) -> Option<Pump> {
-        let (front, words) = (&*self.ground.as_mut()?.in_memory()?, self.layout.state_words);
-        let trail = front.trail.as_ref()?;
+    fn find_pump(&self, watch: &Watch<'_>) -> Option<Pump> {
+        let (ground, words) = (self.ground.as_ref()?, self.layout.state_words);
+        let ((_, levels, pool), trail, tally) =
+            (ground.at_hand()?, ground.trail()?, ground.tally());
         let guessed = self.layout.fields.list.iter().zip(&self.layout.bits);
         let guessed: Vec<_> =
             guessed.filter(|it| it.0.is_guessed_counter()).map(|it| *it.1).collect();
-        let chunks = front.current.iter().chain(&front.next);
-        let stride = (front.tally.frontier() as usize).div_ceil(PUMP_SAMPLE).max(1);
-        let sample = Vec::from_iter(chunks.step_by(stride).map(|chunk| chunk.records(&front.pool)));
+        let chunks = levels.into_iter().flatten();
+        let stride = (tally.frontier() as usize).div_ceil(PUMP_SAMPLE).max(1);
+        let sample = Vec::from_iter(chunks.step_by(stride).map(|chunk| chunk.records(pool)));
         let sample = sample.iter().flat_map(|records| records.chunks_exact(words + 1));
         let weigh = |record: &[u64]| {
             (guessed.iter().map(|bits| u128::from(bits.read(record))).sum::<u128>(), record[words])
@@ -248,10 +291,8 @@ impl<'a> NetSearch<'a> {
 
         // Small against the search so far. One path is always searched, however long.
         let must_stop = || watch.check().is_err();
-        let fuel = &mut Fuel::new(
-            FIRST_PUMP_SEARCH as usize * 8 + front.tally.states as usize / 64,
-            &must_stop,
-        );
+        let fuel =
+            &mut Fuel::new(FIRST_PUMP_SEARCH as usize * 8 + tally.states as usize / 64, &must_stop);
         for (_, link) in sample.into_iter().take(PUMP_PATHS).chain(first) {
             let path = self.structure.path_to(Link(link), trail)?;
             let pump = pump::find(self.structure.net, &path, &|_, _| true, fuel);
@@ -278,16 +319,21 @@ impl<'a> NetSearch<'a> {
             + (rules.bytes() / 64) as u64;
         let widen_all = self.moves > 2 * states + FREE_MOVES || self.keeping.cache.is_some();
         self.moves = if widen_all { 0 } else { self.moves };
-        let (fields, can_go_on) = match widen::remedy(
-            structure,
-            &self.layout,
-            rules,
-            &ground.overflowing(),
-            widen_all,
-        )? {
-            Remedy::Widen(fields) => (fields, true),
-            Remedy::DropHints => (Fields::choose(structure, Hints::Ignore), false),
-        };
+        let (mut overflowing, of_all) = (ground.overflowing(), &mut Vec::new());
+        if let Some(cluster) = &self.keeping.cluster {
+            let most = OVERFLOWING_SHARED * (self.layout.state_words + 1);
+            *of_all = cluster.gather(
+                Topic::Overflow,
+                &Vec::from_iter(overflowing.into_iter().flatten().copied().take(most)),
+                watch,
+            )?;
+            overflowing = of_all.iter().map(Vec::as_slice).collect();
+        }
+        let (fields, can_go_on) =
+            match widen::remedy(structure, &self.layout, rules, &overflowing, widen_all)? {
+                Remedy::Widen(fields) => (fields, true),
+                Remedy::DropHints => (Fields::choose(structure, Hints::Ignore), false),
+            };
         let layout =
             Layout::plan(structure, fields, &watch.options.tuning, &|| watch.check().is_err());
         let (brief, ground) =
@@ -301,6 +347,14 @@ impl<'a> NetSearch<'a> {
             Ok(()) => ground.rebrief(brief, watch)?,
             Err(Stop::Memory) if can_go_on && self.keeping.spill.is_some() => {
                 ground.move_to(brief, packed::converter(&self.layout, &layout), watch)?
+            }
+            Err(Stop::Memory)
+                if can_go_on && self.keeping.cluster.is_some() && !watch.options.fingerprints =>
+            {
+                match ground.move_to(brief, packed::converter(&self.layout, &layout), watch) {
+                    Err(Halt::Stopped(Stop::Memory)) => self.ground = None,
+                    moved => moved?,
+                }
             }
             Err(Stop::Memory) => self.ground = None,
             Err(stop) => return Err(stop.into()),

@@ -32,6 +32,19 @@ impl Pump {
     pub fn cycle(&self) -> &[TransitionId] {
         &self.cycle
     }
+
+    pub(super) fn to_words(&self) -> Vec<u64> {
+        let steps = self.prefix.iter().chain(&self.cycle).map(|it| it.0.into());
+        [self.place.0.into(), self.prefix.len() as u64].into_iter().chain(steps).collect()
+    }
+
+    pub(super) fn from_words(words: &[u64]) -> Option<Self> {
+        let (&[place, prefix], steps) = words.split_first_chunk()?;
+        let both = <[_; 2]>::from(steps.split_at_checked(prefix as usize)?);
+        let [prefix, cycle] =
+            both.map(|steps| steps.iter().map(|&it| TransitionId(it as u32)).collect());
+        Some(Self { place: PlaceId(place as u32), prefix, cycle })
+    }
 }
 
 /// Says of the markings before and after a cycle whether it pumps what is wanted.

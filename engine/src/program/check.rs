@@ -11,7 +11,7 @@ use super::fixed::Gaps;
 use super::plan::{Detail, Plan};
 use super::prover::{Prover, Task};
 use super::replay::Run;
-use super::{Bounds, Count, Goal, Program};
+use super::{Bounds, Count, Goal, Program, spread};
 use crate::cover::eec::Eec;
 use crate::cover::race::{Runner, race};
 use crate::cover::{Doubt, Finding};
@@ -65,6 +65,9 @@ impl Search {
             Ok(Task { atlas, bounds, gaps: Default::default(), safe_up_to: 0.into() })
         };
         let mut check = match task(if self.reductions { Detail::Merged } else { Detail::Exact }) {
+            Ok(task) if let Some(cluster) = &self.keeping.cluster => {
+                spread::decide(&task, cluster, watch)?
+            }
             Ok(task) => decide(&task, watch)?,
             Err(doubt) => ProgramCheck {
                 finding: Finding::Unknown(doubt),
@@ -79,7 +82,10 @@ impl Search {
                 Some(Count::Fixed(safe)) => safe + 1,
                 _ => bounds.fewest(),
             };
-            if let Some(task) = self.shortest.then(|| task(Detail::Stepwise).ok()).flatten() {
+            if let Some(task) = (self.shortest && !self.keeping.follows())
+                .then(|| task(Detail::Stepwise).ok())
+                .flatten()
+            {
                 shorten(&task, found, watch)?;
             }
             found.has_fewest_threads = found.threads <= fewest;

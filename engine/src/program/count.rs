@@ -5,6 +5,7 @@ use stampede_storage::Keep;
 use super::atlas::Atlas;
 use super::fixed::{Fixed, Gaps};
 use super::plan::{Detail, Plan};
+use super::spread::{self, Shortfall};
 use super::unbounded::Unbounded;
 use super::{Bounds, Count, Goal, Program};
 use crate::cover::Doubt;
@@ -59,11 +60,19 @@ impl Search {
             Err(doubt) => return nothing(doubt),
         };
         loop {
-            let gaps = &Gaps::default();
-            let found =
-                explore_model(&Fixed { atlas, threads, copies: bounds.copies, gaps }, watch)?;
-            let doubt = found.stopped().map(Doubt::Stopped).or(gaps.doubt());
-            if doubt.is_some() || !gaps.wants_threads() || bounds.threads != Count::Unbounded {
+            let (found, Shortfall { doubt, wants_threads }) = match &self.keeping.cluster {
+                Some(cluster) => spread::explore(atlas, (bounds, threads), cluster, watch)?,
+                None => {
+                    let gaps = &Gaps::default();
+                    let found = explore_model(
+                        &Fixed { atlas, threads, copies: bounds.copies, gaps },
+                        watch,
+                    )?;
+                    (found, Shortfall { doubt: gaps.doubt(), wants_threads: gaps.wants_threads() })
+                }
+            };
+            let doubt = found.stopped().map(Doubt::Stopped).or(doubt);
+            if doubt.is_some() || !wants_threads || bounds.threads != Count::Unbounded {
                 return Ok((found, doubt));
             } else if threads == Count::LARGEST {
                 return Ok((found, Some(Doubt::TooManyTokens)));

@@ -154,6 +154,20 @@ impl Fixed<'_> {
         }
     }
 
+    /// `next` is scratch.
+    pub(super) fn for_each_successor(
+        &self,
+        state: &[u64],
+        next: &mut Vec<u64>,
+        mut visit: impl FnMut(&[u64]),
+    ) {
+        self.for_each_move(state, |thread, taken, others| {
+            state.clone_into(next);
+            apply(next, thread, taken, others);
+            visit(next);
+        });
+    }
+
     fn for_each_echo(
         &self,
         locals: &[u32],

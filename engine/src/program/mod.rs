@@ -20,6 +20,7 @@ mod prover;
 mod replay;
 mod solve;
 mod spelling;
+mod spread;
 mod step;
 mod unbounded;
 mod words;

@@ -202,7 +202,7 @@ impl Runner<Task<'_>> for Prover {
 }
 
 /// Nothing is known yet of runs with fewer threads or steps.
-fn reached((run, threads): (Run, u32)) -> Finding<Counterexample> {
+pub(super) fn reached((run, threads): (Run, u32)) -> Finding<Counterexample> {
     Finding::Coverable(Counterexample {
         run,
         threads,

@@ -1,11 +1,12 @@
-//! A program with a fixed number of threads, as a certificate speaks of it. The atlas numbers thread
-//! states as it meets them, which differs from run to run, so here they are spelled out and sorted.
+//! A program with a fixed number of threads, as a certificate or a cluster speaks of it. The atlas numbers
+//! thread states as it meets them, which differs from run to run, so here they are spelled out and sorted.
 //!
 //! ```text
 //! state  = | 1 if an assertion has failed | shared words | thread … |
 //! thread = | twice its words, plus 1 if it has the lock | its frames | zeros, up to the width |
 //! ```
 
+use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use stampede_storage::OutOfMemory;
@@ -16,20 +17,39 @@ use super::plan::{Detail, Plan};
 use super::{Bounds, Count, Goal, Location, Program, cube};
 use crate::certificate::subject::{Gap, Specimen};
 use crate::cover::Doubt;
-use crate::model::successors_of;
 use crate::search::Watch;
 use crate::{Model, Step, Successors};
 
 /// The most words in a state.
-const WIDEST: u64 = 1 << 20;
+pub(super) const WIDEST: u64 = 1 << 20;
 
-struct Spelling<'a> {
-    fixed: Fixed<'a>,
-    goals: &'a [Goal],
+pub(super) struct Spelling<'a> {
+    pub(super) fixed: Fixed<'a>,
+    pub(super) goals: &'a [Goal],
     /// The words for the frames of a thread.
-    width: usize,
-    is_too_narrow: AtomicBool,
+    pub(super) width: usize,
+    pub(super) is_too_narrow: AtomicBool,
+    /// Two steps to one state stay two, as they are for [`Fixed`]. It then has this identity.
+    pub(super) keeps_twins: Option<&'a [u64]>,
 }
+
+#[derive(Default)]
+struct Scratch {
+    numbered: Vec<u64>,
+    next: Vec<u64>,
+    key: Vec<u64>,
+    list: List,
+}
+
+/// States that have been spelled out, one after another.
+#[derive(Default)]
+struct List {
+    states: Vec<u64>,
+    threads: Vec<Local>,
+    order: Vec<usize>,
+}
+
+thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
 
 impl Bounds {
     /// The most threads that are alive at once, if that is plain to see.
@@ -64,7 +84,13 @@ pub(crate) fn with_spelling<T>(
         return Err(Gap::Width);
     }
     let fixed = Fixed { atlas, threads, copies: bounds.copies, gaps: &Gaps::default() };
-    Ok(job(&Spelling { fixed, goals, width: width as usize, is_too_narrow: false.into() }))
+    Ok(job(&Spelling {
+        fixed,
+        goals,
+        width: width as usize,
+        is_too_narrow: false.into(),
+        keeps_twins: None,
+    }))
 }
 
 impl Spelling<'_> {
@@ -78,72 +104,95 @@ impl Spelling<'_> {
         (shared, alive.map(|it| (&it[1..][..it[0] as usize / 2], it[0] % 2 == 1)))
     }
 
-    fn spelled(&self, numbered: &[u64]) -> Option<Vec<u64>> {
-        let ((shared, locals), atlas) = (parts(numbered), self.fixed.atlas);
-        let mut state = vec![(shared == Shared::FAILED).into()];
+    fn spell(&self, numbered: &[u64], List { states, threads, .. }: &mut List) {
+        let ((shared, locals), atlas, start) = (parts(numbered), self.fixed.atlas, states.len());
+        states.push((shared == Shared::FAILED).into());
         if shared != Shared::FAILED {
-            let mut threads =
-                Vec::from_iter(locals.iter().map(|&it| {
-                    (Vec::from_iter(atlas.frames(Local(it))), atlas.has_lock(Local(it)))
-                }));
-            threads.sort_unstable();
-            state.extend(atlas.shared_words(shared));
-            for (frames, has_lock) in threads {
-                let Some(spare) = self.width.checked_sub(frames.len()) else {
+            threads.clear();
+            threads.extend(locals.iter().copied().map(Local));
+            threads.sort_unstable_by(|&a, &b| {
+                atlas.frames(a).cmp(atlas.frames(b)).then(atlas.has_lock(a).cmp(&atlas.has_lock(b)))
+            });
+            states.extend(atlas.shared_words(shared));
+            for &thread in threads.iter() {
+                let at = states.len();
+                states.extend([0].into_iter().chain(atlas.frames(thread)));
+                let words = states.len() - at - 1;
+                if words > self.width {
                     self.is_too_narrow.store(true, Relaxed);
-                    return None;
-                };
-                state.push(2 * frames.len() as u64 + u64::from(has_lock));
-                state.extend(frames.into_iter().chain(std::iter::repeat_n(0, spare)));
+                    return states.truncate(start);
+                }
+                states[at] = 2 * words as u64 + u64::from(atlas.has_lock(thread));
+                states.resize(at + 1 + self.width, 0);
             }
         }
-        state.resize(self.state_words(), 0);
-        Some(state)
+        states.resize(start + self.state_words(), 0);
     }
 
-    fn numbered(&self, state: &[u64]) -> Result<Vec<u64>, OutOfMemory> {
-        let ((shared, threads), atlas, mut key) = (self.split(state), self.fixed.atlas, Vec::new());
-        let mut numbers = vec![atlas.number_shared(shared)?.0];
-        for (frames, has_lock) in threads {
-            numbers.push(atlas.number_local(frames, has_lock, &mut key)?.0);
+    /// Replaces `numbered`. `key` is scratch.
+    pub(super) fn number(
+        &self,
+        state: &[u64],
+        numbered: &mut Vec<u64>,
+        key: &mut Vec<u64>,
+    ) -> Result<(), OutOfMemory> {
+        let ((shared, threads), atlas) = (self.split(state), self.fixed.atlas);
+        numbered.clear();
+        numbered.resize(self.fixed.state_words(), 0);
+        let numbers: &mut [u32] = bytemuck::cast_slice_mut(numbered);
+        if state[0] == 0 {
+            numbers[0] = atlas.number_shared(shared)?.0;
+        }
+        for ((frames, has_lock), number) in threads.zip(&mut numbers[1..]) {
+            *number = atlas.number_local(frames, has_lock, key)?.0;
         }
         numbers[1..].sort_unstable_by(|one, other| other.cmp(one));
-        let mut numbered = vec![0; self.fixed.state_words()];
-        bytemuck::cast_slice_mut(&mut numbered)[..numbers.len()].copy_from_slice(&numbers);
-        Ok(numbered)
+        Ok(())
     }
 
-    fn sorted(&self, numbered: impl IntoIterator<Item = Vec<u64>>) -> Vec<Vec<u64>> {
-        let mut states = Vec::from_iter(numbered.into_iter().filter_map(|it| self.spelled(&it)));
-        states.sort_unstable();
-        states.dedup();
-        states
+    /// Empties the list in an order that does not depend on the atlas.
+    fn drain(&self, List { states, order, .. }: &mut List, mut visit: impl FnMut(&[u64])) {
+        let words = self.state_words();
+        let state = |at: usize| &states[at * words..][..words];
+        order.extend(0..states.len() / words);
+        order.sort_unstable_by_key(|&at| state(at));
+        order.dedup_by(|a, b| self.keeps_twins.is_none() && state(*a) == state(*b));
+        order.drain(..).for_each(|at| visit(state(at)));
+        states.clear();
     }
 }
 
 impl Model for Spelling<'_> {
+    fn identity(&self) -> Option<Vec<u64>> {
+        self.keeps_twins.map(<[u64]>::to_vec)
+    }
+
     fn state_words(&self) -> usize {
         1 + self.fixed.atlas.plan.shared_words + self.fixed.threads as usize * (1 + self.width)
     }
 
     fn initial_states(&self, add: &mut dyn FnMut(&[u64])) {
-        let mut numbered = Vec::new();
-        self.fixed.initial_states(&mut |state| numbered.push(state.to_vec()));
-        self.sorted(numbered).iter().for_each(|state| add(state));
+        let list = &mut List::default();
+        self.fixed.initial_states(&mut |state| self.spell(state, list));
+        self.drain(list, add);
     }
 
     fn successors(&self, state: &[u64], successors: &mut Successors<'_>) {
-        match (state[0] == 0).then(|| self.numbered(state)) {
-            Some(Ok(numbered)) => {
-                let states =
-                    self.sorted(successors_of(&self.fixed, &numbered).into_iter().map(|it| it.1));
-                (0..)
-                    .zip(&states)
-                    .for_each(|(step, state)| successors.push(Step::new(step), state));
-            }
-            Some(Err(full)) => self.fixed.gaps.note(full.into()),
-            None => {}
+        // A cluster is about to start over.
+        if state[0] != 0 || self.keeps_twins.is_some() && self.is_too_narrow.load(Relaxed) {
+            return;
         }
+        SCRATCH.with_borrow_mut(|Scratch { numbered, next, key, list }| {
+            if let Err(full) = self.number(state, numbered, key) {
+                return self.fixed.gaps.note(full.into());
+            }
+            self.fixed.for_each_successor(numbered, next, |it| self.spell(it, list));
+            let mut step = 0;
+            self.drain(list, |state| {
+                successors.push(Step::new(step), state);
+                step += 1;
+            });
+        });
     }
 }
 

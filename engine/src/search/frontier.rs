@@ -49,9 +49,15 @@ impl Chunk {
         records.into()
     }
 
+    /// Those of its records.
+    #[inline]
+    pub(crate) fn words(&self) -> usize {
+        self.used + self.fill.words
+    }
+
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        self.used + self.fill.words == 0
+        self.words() == 0
     }
 
     #[inline]
@@ -188,25 +194,47 @@ pub(crate) struct Pile {
 }
 
 impl Pile {
-    /// A new record for the caller to fill.
-    pub(crate) fn push(&mut self, pool: &ChunkPool) -> Result<&mut [u64], OutOfMemory> {
+    /// A chunk with room for a record.
+    fn open(&mut self, pool: &ChunkPool) -> Result<&mut Chunk, OutOfMemory> {
         if self.chunks.last().is_none_or(|last| last.is_squeezed() || last.room(usize::MAX) == 0) {
             self.chunks.push(pool.take(0)?);
         }
         let last = self.chunks.len() - 1;
-        Ok(self.chunks[last].append(pool.record_words))
+        Ok(&mut self.chunks[last])
+    }
+
+    /// A new record for the caller to fill.
+    pub(crate) fn push(&mut self, pool: &ChunkPool) -> Result<&mut [u64], OutOfMemory> {
+        Ok(self.open(pool)?.append(pool.record_words))
     }
 
     /// Squeezes them if the pile is large.
     pub(crate) fn extend(&mut self, records: &[u64], pool: &ChunkPool) -> Result<(), OutOfMemory> {
-        if self.chunks.len() * pool.chunk_states * pool.record_words >= pool.squeeze_from {
+        self.add(
+            records,
+            pool,
+            self.chunks.len() * pool.chunk_states * pool.record_words >= pool.squeeze_from,
+        )
+    }
+
+    pub(crate) fn add(
+        &mut self,
+        mut records: &[u64],
+        pool: &ChunkPool,
+        squeezes: bool,
+    ) -> Result<(), OutOfMemory> {
+        if squeezes {
             return self
                 .press
                 .add(records, &mut Spares::new(pool, 0), |full| self.chunks.push(full));
         }
-        records
-            .chunks_exact(pool.record_words)
-            .try_for_each(|record| self.push(pool).map(|to| to.copy_from_slice(record)))
+        while !records.is_empty() {
+            let chunk = self.open(pool)?;
+            let (now, later) = records.split_at(chunk.room(usize::MAX).min(records.len()));
+            chunk.append(now.len()).copy_from_slice(now);
+            records = later;
+        }
+        Ok(())
     }
 
     /// A record of a pile that was only pushed to.

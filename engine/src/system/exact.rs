@@ -142,6 +142,10 @@ impl<'a> Exact<'a> {
 }
 
 impl Model for Exact<'_> {
+    fn identity(&self) -> Option<Vec<u64>> {
+        Some(self.system.words())
+    }
+
     fn state_words(&self) -> usize {
         1 + self.varying.len() / 2
     }

@@ -95,7 +95,7 @@ impl Model for Opaque {
     }
 }
 
-fn assert_pumps(net: &PlainNet, pump: &Pump) {
+pub(super) fn assert_pumps(net: &PlainNet, pump: &Pump) {
     let fire =
         |marking: Vec<u64>, step: &crate::TransitionId| net.fire(&marking, step.index()).unwrap();
     let mut marking = pump.prefix().iter().fold(net.initial.clone(), fire);

@@ -85,12 +85,12 @@ fn assert_cache_misses_nothing(seed: u64, search: &Search, policy: Policy, share
     share < 100 && expected.len() > 20
 }
 
-fn any_net(seed: u64) -> PlainNet {
+pub(super) fn any_net(seed: u64) -> PlainNet {
     if seed.is_multiple_of(2) { random::net(seed) } else { random::small_net(seed) }
 }
 
 /// With turns so short that stacks are split, and shares so small that a level takes many turns.
-fn exact_searches() -> impl Strategy<Value = Search> {
+pub(super) fn exact_searches() -> impl Strategy<Value = Search> {
     (searches(), select(vec![1, 7, 1000]), select(vec![1, 20, 300])).prop_map(
         |(search, turn, words)| {
             Tuning { turn: Some(turn), spill_words: Some(words), ..search.tuning }
@@ -109,7 +109,7 @@ fn spilling(folder: &Path, is_wanted: bool) -> Keeping {
 }
 
 /// Ends soon after so many states, and leaves a checkpoint.
-fn cut_short(search: Search, keeping: Keeping, file: &Path, states: u64) -> Search {
+pub(super) fn cut_short(search: Search, keeping: Keeping, file: &Path, states: u64) -> Search {
     let (cancel, checkpoint) = (Cancel::new(), Some((file.to_owned(), Duration::MAX)));
     let resume = file.exists().then(|| file.to_owned());
     search

@@ -88,3 +88,16 @@ fn a_monitor_must_take_every_step_of_the_log() {
     scratch.script("counter", r#"echo '{"steps":3}'"#);
     scratch.perf("monitor --bin counter --steps 10").expect(2, &["took 3 steps of 10"]);
 }
+
+#[test]
+fn a_cluster_is_projected_from_its_traffic_and_must_count_alike() {
+    let report = r#"echo '{"states":1000,"transitions":9,"cluster":{"bytes_sent":8000}}'"#;
+    let cluster = "cluster --bin stampede --cards 1 --repeat 1";
+    // With two processes, half of 16 bytes a state are sent.
+    Scratch::new(report)
+        .perf(cluster)
+        .expect(0, &["not a measurement", "| 16 | 15.0 | 1253 | 12533 |"]);
+    Scratch::new(&report.replace(":1000,", ":'$$',"))
+        .perf(cluster)
+        .expect(2, &["differ in their counts"]);
+}

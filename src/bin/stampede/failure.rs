@@ -18,6 +18,8 @@ pub enum Failure {
     Read(#[from] ReadError),
     #[error("{file}: {error}")]
     Search { file: String, error: SearchError },
+    #[error(transparent)]
+    Cluster(SearchError),
     #[error("{file}: cannot write the file: {error}")]
     Write { file: String, error: io::Error },
     #[error("{file}: {reason}")]

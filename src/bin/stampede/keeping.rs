@@ -114,6 +114,7 @@ pub fn option_given(keeping: &Keeping, only_saving: bool) -> Option<&'static str
     let given = [
         ("--checkpoint", keeping.checkpoint.is_some()),
         ("--resume", keeping.resume.is_some()),
+        ("--hosts", keeping.cluster.is_some() && !only_saving),
         ("--spill", keeping.spill.is_some() && !only_saving),
         ("--cache", keeping.cache.is_some() && !only_saving),
     ];

@@ -3,6 +3,7 @@
 mod actions;
 mod allocator;
 mod args;
+mod cluster;
 mod commands;
 mod derivation;
 mod estimate;

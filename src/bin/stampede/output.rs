@@ -3,6 +3,7 @@
 use std::fmt::{Display, Write as _};
 use std::io::{self, ErrorKind, Write as _};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use serde::Serialize;
 use stampede_frontends::is_unprintable;
@@ -29,7 +30,17 @@ impl Style {
     }
 }
 
+static IS_HUSHED: AtomicBool = AtomicBool::new(false);
+
+/// While it is so, nothing is printed: another process of the cluster speaks for this one.
+pub fn hush(is_hushed: bool) {
+    IS_HUSHED.store(is_hushed, Relaxed);
+}
+
 pub fn print(bytes: &[u8]) -> Result<(), Failure> {
+    if IS_HUSHED.load(Relaxed) {
+        return Ok(());
+    }
     let mut stdout = io::stdout().lock();
     forgive_closed_pipe(stdout.write_all(bytes).and_then(|()| stdout.flush()))
 }
@@ -95,7 +106,9 @@ pub fn forgive_closed_pipe(result: io::Result<()>) -> Result<(), Failure> {
 
 /// One line on standard error, if that can be written to.
 pub fn note(line: &str) {
-    let _ = writeln!(io::stderr(), "{}", printable(line));
+    if !IS_HUSHED.load(Relaxed) {
+        let _ = writeln!(io::stderr(), "{}", printable(line));
+    }
 }
 
 /// `1234567` as `1,234,567`.

@@ -20,9 +20,11 @@ use stampede_frontends::counters::Counters;
 use stampede_frontends::network::Reduction;
 
 use crate::args::{ModelArgs, SearchArgs};
+use crate::cluster::{self, ClusterReport, Member};
 use crate::failure::Failure;
+use crate::output::Style;
 use crate::profile::Recorder;
-use crate::{commands, progress};
+use crate::{Status, commands, progress};
 
 /// How often the process's size is looked at before the search reports, and after.
 const EARLY_TICK: Duration = Duration::from_millis(4);
@@ -89,6 +91,8 @@ impl Job<'_> {
 
     /// The same, for at most `time`.
     pub fn search_within(&self, time: Duration) -> Search {
+        // Process 0 may come to it much later, and its time counts for all.
+        let time = if self.keeping().follows() { Duration::MAX } else { time };
         self.search().time_limit(self.supervisor.time_left().map_or(time, |left| left.min(time)))
     }
 
@@ -168,6 +172,9 @@ pub struct Supervisor {
     warnings: Arc<OnceLock<Vec<String>>>,
     keeping: Keeping,
     recorder: Option<Recorder>,
+    member: Option<Member>,
+    /// The limit at which the job was left behind.
+    abandoned: Arc<OnceLock<Stop>>,
 }
 
 impl Supervisor {
@@ -184,11 +191,63 @@ impl Supervisor {
             cancel,
             warnings: Arc::default(),
             keeping: Keeping::default(),
+            member: None,
+            abandoned: Arc::default(),
         })
     }
 
     pub fn with_keeping(self, keeping: Keeping) -> Self {
         Self { keeping, ..self }
+    }
+
+    /// The job then joins its cluster before it reads the model.
+    pub fn with_member(self, member: Option<Member>) -> Self {
+        let shared = member.as_ref().filter(|_| self.args.workers.is_none());
+        Self {
+            workers: shared.map_or(self.workers, |it| it.share_of(self.workers)),
+            member,
+            ..self
+        }
+    }
+
+    /// Whether another process writes the result.
+    pub fn follows(&self) -> bool {
+        self.member.as_ref().is_some_and(Member::follows)
+    }
+
+    pub fn cluster_report(&self) -> Option<ClusterReport> {
+        self.member.as_ref().map(Member::report)
+    }
+
+    /// The outcome of the command, which in a cluster is that of process 0.
+    pub fn conclude(
+        &self,
+        outcome: Result<Status, Failure>,
+        style: Style,
+    ) -> Result<Status, Failure> {
+        match &self.member {
+            Some(member) => member.leave(outcome, self.abandoned.get().copied(), style),
+            None => outcome,
+        }
+    }
+
+    fn join(&mut self) -> Result<(), Failure> {
+        let Keeping { checkpoint, resume, .. } = &self.keeping;
+        let flags = [
+            ("--no-reduction", self.args.no_reduction),
+            ("--checkpoint", checkpoint.is_some()),
+            ("--resume", resume.is_some()),
+        ];
+        self.keeping.cluster = self
+            .member
+            .as_ref()
+            .map(|it| it.join(cluster::flags(flags), &self.cancel))
+            .transpose()?;
+        Ok(())
+    }
+
+    fn abandon<T>(&self, stop: Stop, latest: Option<Progress>) -> Result<Outcome<T>, Failure> {
+        Ok(Outcome::Abandoned(*self.abandoned.get_or_init(|| stop), latest.unwrap_or_default()))
     }
 
     pub fn has_cache(&self) -> bool {
@@ -215,10 +274,10 @@ impl Supervisor {
         model: ModelArgs,
         job: impl FnOnce(&Job<'_>) -> Result<T, Failure> + Send + 'static,
     ) -> Result<Outcome<T>, Failure> {
-        let ((sender, events), this) = (mpsc::channel(), self.clone());
+        let ((sender, events), mut this) = (mpsc::channel(), self.clone());
         // A send fails only when the job has been abandoned.
         let work = move || {
-            let result = model.read().and_then(|(file, warnings)| {
+            let result = this.join().and_then(|()| model.read()).and_then(|(file, warnings)| {
                 this.warnings.get_or_init(|| warnings);
                 let (file, model) = (model.name(), Arc::new(file));
                 this.recorder.iter().for_each(|it| it.note_read(&model));
@@ -231,7 +290,7 @@ impl Supervisor {
         let thread = thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
         let thread = thread.map_err(|error| Failure::System { action: "start a thread", error })?;
 
-        let mut display = progress::Display::new(self.args.quiet);
+        let mut display = progress::Display::new(self.args.quiet || self.follows());
         let (mut latest, mut grace, mut stopping) = (None, Duration::ZERO, None);
         let mut resident = 0;
         loop {
@@ -253,30 +312,34 @@ impl Supervisor {
                 }
                 Ok(Event::Progress(progress)) => display.show(latest.insert(progress)),
                 Ok(Event::Done) | Err(RecvTimeoutError::Disconnected) => {
-                    return thread
-                        .join()
-                        .unwrap_or_else(|why| panic::resume_unwind(why))
-                        .map(Outcome::Returned);
+                    return match thread.join().unwrap_or_else(|why| panic::resume_unwind(why)) {
+                        Err(Failure::Cluster(_)) if self.cancel.is_cancelled() => {
+                            self.abandon(Stop::Interrupted, latest)
+                        }
+                        result => result.map(Outcome::Returned),
+                    };
                 }
                 Err(RecvTimeoutError::Timeout) => {
                     resident = machine::resident_memory();
                     if resident + margin >= self.memory() {
-                        return Ok(Outcome::Abandoned(Stop::Memory, latest.unwrap_or_default()));
+                        return self.abandon(Stop::Memory, latest);
                     }
                 }
             }
             stopping = stopping.or_else(|| Some((self.reason_to_stop()?, Instant::now())));
             if let Some((stop, _)) = stopping.filter(|(_, since)| since.elapsed() >= grace) {
-                return Ok(Outcome::Abandoned(stop, latest.unwrap_or_default()));
+                return self.abandon(stop, latest);
             }
         }
     }
 
     /// The default is found out while the model is read.
     fn memory(&self) -> u64 {
-        self.args
-            .memory
-            .unwrap_or_else(|| *self.default_memory.get_or_init(machine::default_memory_limit))
+        let share = || {
+            machine::default_memory_limit()
+                / self.member.as_ref().map_or(1, Member::neighbours) as u64
+        };
+        self.args.memory.unwrap_or_else(|| *self.default_memory.get_or_init(share))
     }
 
     fn time_left(&self) -> Option<Duration> {
@@ -304,8 +367,10 @@ impl Supervisor {
 
     /// Why a result is partial, in words.
     pub fn reason(&self, stop: Stop) -> String {
+        let trouble = self.member.as_ref().and_then(|it| it.cluster()?.trouble());
         match stop {
             Stop::Time => "the time limit was reached".to_owned(),
+            Stop::Memory | Stop::Interrupted if let Some(trouble) = trouble => trouble,
             Stop::Memory if WORKER_RESERVE * self.workers as u64 > self.memory() / 2 => {
                 format!(
                     "{} is too little memory for {} workers",
@@ -318,7 +383,11 @@ impl Supervisor {
                 ByteSize(self.memory())
             ),
             Stop::Stack => STACK_TOO_DEEP.to_owned(),
-            Stop::Memory if self.keeping.resume.is_some() && self.keeping.spill.is_none() => {
+            Stop::Memory
+                if self.keeping.resume.is_some()
+                    && self.keeping.spill.is_none()
+                    && self.member.is_none() =>
+            {
                 format!(
                     "the memory ran out (the limit is {}); the checkpoint is still good, and goes on with more or with --spill FOLDER",
                     ByteSize(self.memory())

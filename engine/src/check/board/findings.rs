@@ -1,4 +1,4 @@
-//! What the board keeps in a checkpoint.
+//! What the board keeps in a checkpoint, and tells the other processes of a cluster.
 
 use std::sync::atomic::Ordering::Relaxed;
 

@@ -65,6 +65,11 @@ impl<'a> Board<'a> {
         Self { judge, entries: claims.map(entry).collect() }
     }
 
+    /// One for the same claims.
+    pub(super) fn emptied(&self) -> Self {
+        Self::new(self.judge, self.entries.iter().map(|it| (it.claim, it.is_asked)))
+    }
+
     /// The numbers of the open claims that are about a fault, or else about the mark.
     pub(super) fn concerned(&self, mark: Option<Mark>) -> impl Iterator<Item = u32> {
         let is_concerned = move |entry: &Entry<'_>| match *entry.claim {
@@ -94,7 +99,7 @@ impl<'a> Board<'a> {
         });
     }
 
-    /// For a checkpoint: two flags, one for each probe, and then five parts for each claim.
+    /// For a checkpoint or a cluster: two flags, one for each probe, and then five parts for each claim.
     pub(super) fn to_words(&self) -> Vec<u64> {
         let machine = &self.judge.machine;
         let flags =

@@ -218,6 +218,10 @@ impl Checker<'_> {
             .filter(|_| temporal > 0)
             .map_or(std::time::Duration::MAX, |it| it.mul_f64(share));
         self.search_states(safety, &watch.within(time))?;
+        if watch.options.keeping.follows() {
+            self.publish();
+            return Ok(());
+        }
         let options = watch.options.clone().keeping(Default::default());
         let watch = &watch.under(&options);
         let mut has_faulted = self.search_runs(self.open(is_temporal), watch)?;

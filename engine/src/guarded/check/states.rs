@@ -121,7 +121,8 @@ impl Checker<'_> {
         let is_cached = watch.options.keeping.cache.is_some();
         let technique = if is_cached { Technique::CachedSearch } else { Technique::FullSearch };
         let mut is_doubted = false;
-        for (&index, entry) in indexes.iter().zip(&board.entries) {
+        for (&index, entry) in indexes.iter().zip(&sweep.agreed.as_ref().unwrap_or(&board).entries)
+        {
             let is_uneven = view.machine().is_uneven.load(Relaxed);
             self.rulings[index].value = entry.greatest().filter(|_| !is_uneven);
             match entry.sighting.get() {

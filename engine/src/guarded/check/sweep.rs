@@ -5,11 +5,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use stampede_storage::{Batch, CheckpointError, digest};
 
 use super::board::{Board, Lookout};
+use crate::cluster::{Cluster, Topic, together};
 use crate::error::Halt;
 use crate::ground::{Brief, Ground, Saved, Saver};
-use crate::guarded::Renaming;
 use crate::guarded::machine::{Bench, Machine};
 use crate::guarded::view::View;
+use crate::guarded::{Renaming, Site};
 use crate::model::{ModelSpace, Offers};
 use crate::search::{Exit, Expansion, Space, Watch};
 use crate::{SearchError, Stop};
@@ -74,6 +75,8 @@ pub(super) struct Sweep<'a> {
     /// Of the model, and of what is asked.
     digests: [u64; 2],
     pub(super) ground: Option<Ground>,
+    /// In a cluster, a board that is the same on all processes. Their own keep what each saw first.
+    pub(super) agreed: Option<Board<'a>>,
 }
 
 impl<'a> Sweep<'a> {
@@ -92,17 +95,23 @@ impl<'a> Sweep<'a> {
         let texts = view.judge.inquiry.texts.iter().map(|it| of(blake3::hash(it.as_bytes())));
         let question = [renaming.renamed.0, board.entries.len() as u64].into_iter().chain(texts);
         let digests = [of(view.machine().program.identity), digest(&Vec::from_iter(question))];
-        Self { view, board, digests, ground: None }
+        Self { view, board, digests, ground: None, agreed: None }
     }
 
     /// Returns whether every state was visited. Otherwise the board has seen enough.
     pub(super) fn run(&mut self, watch: &Watch<'_>) -> Result<bool, Halt> {
+        let search = || Halt::split(self.search(watch));
+        Ok(together(watch.options.keeping.cluster.as_ref(), search, |it| it.err())??)
+    }
+
+    fn search(&mut self, watch: &Watch<'_>) -> Result<bool, Halt> {
         let (Self { view, board, digests, .. }, keeping) = (&*self, &watch.options.keeping);
         let (view, board, digests, machine) = (*view, *board, *digests, view.machine());
-        let brief = Brief {
+        let mut brief = Brief {
             needs_trail: !board.entries.is_empty(),
             ..Brief::of_model(view, keeping.clone())
         };
+        brief.terms.question = vec![digests[1], view.judge.inquiry.ends_at_violation.into()];
         let mut saver = Saver::new(keeping);
         let ground = self.ground.insert(match &keeping.resume {
             Some(path) => {
@@ -124,22 +133,28 @@ impl<'a> Sweep<'a> {
             saver.save(ground, digests, || [Vec::new(), Vec::new(), board.to_words()], watch)
         };
         loop {
-            if saver.until_due(watch).is_zero() {
+            if saver.is_due(watch) {
                 save(&mut saver, ground)?;
             }
-            match ground.run(
+            let exit = ground.run(
                 &rules,
                 &|_, _| false,
                 &mut lookouts,
                 &watch.within(saver.until_due(watch)),
                 u64::MAX,
-            )? {
+            )?;
+            let mut is_late = watch.is_slice_over();
+            if let Some(cluster) = &keeping.cluster {
+                self.agreed = Some(confer(board, cluster, watch)?);
+                is_late = cluster.any(is_late, watch)?;
+            }
+            match exit {
                 Exit::Complete => return Ok(!machine.is_cut.load(Relaxed)),
                 Exit::Satisfied => return Ok(false),
                 Exit::Stopped(stop) => {
                     return save(&mut saver, ground).map_err(Halt::from).and(Err(stop.into()));
                 }
-                _ if watch.is_slice_over() => {
+                _ if is_late => {
                     return save(&mut saver, ground)
                         .map_err(Halt::from)
                         .and(Err(Stop::Time.into()));
@@ -148,4 +163,24 @@ impl<'a> Sweep<'a> {
             }
         }
     }
+}
+
+/// Takes in what the other processes have found, and returns a board that has it in their order.
+fn confer<'a>(board: &Board<'a>, cluster: &Cluster, watch: &Watch<'_>) -> Result<Board<'a>, Halt> {
+    let (machine, agreed) = (&board.judge.machine, board.emptied());
+    let limits = [
+        machine.is_cut.load(Relaxed).into(),
+        machine.lacks_room.get().map_or(u64::MAX, |it| it.0.into()),
+    ];
+    for words in
+        cluster.gather(Topic::Findings, &[&limits[..], &board.to_words()].concat(), watch)?
+    {
+        let taken = words.split_first_chunk().and_then(|(&[is_cut, site], findings)| {
+            machine.is_cut.fetch_or(is_cut != 0, Relaxed);
+            site.try_into().into_iter().for_each(|site| _ = machine.lacks_room.set(Site(site)));
+            board.restore(findings).and(agreed.restore(findings))
+        });
+        taken.ok_or_else(|| SearchError::cluster("the findings of a process are damaged"))?;
+    }
+    Ok(agreed)
 }

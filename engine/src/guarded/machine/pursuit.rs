@@ -238,14 +238,12 @@ impl Machine<'_> {
             let step =
                 self.number(staging, pursuit, actor.or(self.actors[memory[at + words] as usize]));
             let (record, mut differences) = (&memory[at..][..state.len()], 0);
-            pursuit.successors.extend((0..state.len() + 1).map(|word| {
-                let Some(before) = state.get(word) else {
-                    return u64::from(step) | (u64::from(differences == 0) * IS_SAME);
-                };
+            for (word, before) in state.iter().enumerate() {
                 let after = record[word] & if word == last { last_bits } else { u64::MAX };
                 differences |= after ^ before;
-                after
-            }));
+                pursuit.successors.push(after);
+            }
+            pursuit.successors.push(u64::from(step) | (u64::from(differences == 0) * IS_SAME));
             pursuit.steps += 1;
             at += words + 1;
         }

@@ -13,8 +13,9 @@ use std::time::Duration;
 
 use clap::Args;
 use stampede::{Answer, NetFile, SearchError, Stop, Verdict};
-use stampede_engine::keeping::Estimate;
+use stampede_engine::keeping::{Estimate, Keeping};
 use stampede_engine::program::{Bounds, Cutoff};
+use stampede_engine::system::System;
 use stampede_engine::temporal::Fairness;
 use stampede_frontends::counters::Counters;
 use stampede_frontends::murphi::NO_DEADLOCK;
@@ -25,6 +26,7 @@ pub(super) use self::entry::{verdict_key, verdict_name};
 pub(super) use self::program::Request;
 pub(super) use self::report::Report;
 use crate::args::{ModelArgs, SearchArgs};
+use crate::cluster::{self, ClusterArgs};
 use crate::failure::Failure;
 use crate::fairness::{self, FairnessArgs, NamedFairness};
 use crate::keeping::{self, KeepingArgs};
@@ -35,10 +37,24 @@ use crate::{Status, actions, guarded, trace_file};
 
 /// Whether a premise ever holds is looked into for as long as the check took, but at least this.
 const VACUITY_TIME: Duration = Duration::from_secs(1);
-const NOT_FOR_TEMPORAL: &str = "is not used for temporal properties, whose search stays in memory";
+const NOT_FOR_TEMPORAL: &str =
+    "is not used for temporal properties, whose search stays in the memory of one process";
+const NOT_FINITE: &str = "a cluster is for finite models, and this one has any number of tokens or threads; --initial or --threads N sets one";
 
 #[derive(Debug, Args)]
 pub struct CheckArgs {
+    #[command(flatten)]
+    asked: AskedArgs,
+    #[command(flatten)]
+    search: SearchArgs,
+    #[command(flatten)]
+    keeping: KeepingArgs,
+    #[command(flatten)]
+    cluster: ClusterArgs,
+}
+
+#[derive(Debug, Args)]
+struct AskedArgs {
     #[command(flatten)]
     model: ModelArgs,
     /// A property, as in 'always (a + b <= 1)'; may be repeated [default: the model's own]
@@ -64,10 +80,6 @@ pub struct CheckArgs {
     cutoff: bool,
     #[command(flatten)]
     fairness: FairnessArgs,
-    #[command(flatten)]
-    search: SearchArgs,
-    #[command(flatten)]
-    keeping: KeepingArgs,
 }
 
 /// One property, and what is known of it so far.
@@ -121,7 +133,21 @@ pub(super) fn lock(findings: &Mutex<Findings>) -> MutexGuard<'_, Findings> {
 }
 
 pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
-    let CheckArgs {
+    let CheckArgs { asked, search, keeping, cluster } = args;
+    let flags = cluster::flags([
+        ("--shortest", asked.shortest),
+        ("--first-violation", asked.first_violation),
+        ("--properties", !asked.properties.is_empty()),
+        ("with fairness", !asked.fairness.is_empty()),
+    ]);
+    let member = cluster
+        .member("check", asked.property.iter().map(|it| format!("-p '{it}'")).chain(flags))?;
+    let supervisor = Supervisor::start(search)?.with_member(member).with_keeping(keeping.keeping());
+    supervisor.conclude(answer(asked, &supervisor, style), style)
+}
+
+fn answer(asked: AskedArgs, supervisor: &Supervisor, style: Style) -> Result<Status, Failure> {
+    let AskedArgs {
         model,
         property: mut texts,
         properties: files,
@@ -131,14 +157,10 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
         trace,
         cutoff,
         fairness,
-        search,
-        keeping,
-    } = args;
+    } = asked;
+    let [trace, chart] = [trace, chart].map(|it| it.filter(|_| !supervisor.follows()));
     let is_default = texts.is_empty() && files.is_empty();
-    let (supervisor, findings) = (
-        Supervisor::start(search)?.with_keeping(keeping.keeping()),
-        Arc::new(Mutex::new(Findings::default())),
-    );
+    let findings = Arc::new(Mutex::new(Findings::default()));
     let (shared, asked, options) = (Arc::clone(&findings), texts.clone(), model.program.clone());
     let unread = if model.seems_a_program() { ASSERTIONS } else { NO_DEADLOCK };
     let wants_chart = chart.is_some();
@@ -177,10 +199,19 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
         let job = &job;
         let is_net = job.model.program().is_none() && job.system("check")?.is_none();
         let temporal = queries.iter().filter(|it| it.kind == Kind::Temporal).count();
-        if let Some(option) = keeping::option_given(job.keeping(), false).filter(|_| !is_net) {
+        let alone = Keeping { cluster: None, ..job.keeping().clone() };
+        if let Some(option) = keeping::option_given(&alone, false).filter(|_| !is_net) {
             return Err(
                 job.refused(format!("`check` takes {option} only for a net, Murphi or Promela"))
             );
+        }
+        let is_endless = job.system("check")?.is_some_and(System::is_parametric)
+            || job
+                .model
+                .program()
+                .is_some_and(|it| options.bounds().most_threads(&it.program).is_none());
+        if is_endless && job.keeping().cluster.is_some() {
+            return Err(job.refused(NOT_FINITE));
         }
         warn_of_keeping(job, temporal, queries.len())?;
         decide(job, Request { queries, options, shortest, cutoff, fairness }, &shared)
@@ -193,7 +224,7 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
         Outcome::Abandoned(stop, _) => Some(stop),
     };
     let findings = lock(&findings);
-    let report = Report::new(&findings, &texts, stopped, &supervisor);
+    let report = Report::new(&findings, &texts, stopped, supervisor);
     // A verdict is worth showing even if its trace cannot be saved. In JSON the error stands alone.
     let saved = trace.map_or(Ok(()), |path| {
         trace_file::save(&path, report.first_trace(), findings.named_fairness(), style)
@@ -213,7 +244,7 @@ pub fn run(args: CheckArgs, style: Style) -> Result<Status, Failure> {
 /// Of so many properties in `all`, some may be `temporal`.
 fn warn_of_keeping(job: &Job<'_>, temporal: usize, all: usize) -> Result<(), Failure> {
     match keeping::option_given(job.keeping(), false) {
-        Some(option) if temporal == all => {
+        Some(option) if temporal == all && all > 0 => {
             return Err(job.refused(format!("{option} {NOT_FOR_TEMPORAL}")));
         }
         Some(option) if temporal > 0 => {
@@ -305,7 +336,7 @@ fn check(
     };
     let check = match check {
         Ok(check) => check,
-        Err(error @ SearchError::File { .. })
+        Err(error @ (SearchError::File { .. } | SearchError::Cluster { .. }))
             if lock(findings).rows.iter().all(|it| it.answer.verdict() == Verdict::Unknown) =>
         {
             return Err(job.failed(error));
@@ -327,7 +358,7 @@ fn check(
             premises.push(premise.clone());
         }
     }
-    if !premises.is_empty() {
+    if !premises.is_empty() && !job.keeping().follows() {
         // Only a warning depends on it, so it may fail.
         let search = job.search_within(VACUITY_TIME.max(check.elapsed()));
         let search = fairness::apply(&fairness, search).reductions(true).traces(false);

@@ -103,7 +103,9 @@ pub(in crate::commands) fn check(
     let spent = started.elapsed();
     for (at, (question, ruling)) in asked.iter().zip(&found.rulings).enumerate() {
         let look = |proof| confirm::plain_run(job, model, &question.formula, proof, spent);
-        if let Some((plain, ruling)) = ruling.proof.as_ref().and_then(look) {
+        if let Some((plain, ruling)) =
+            ruling.proof.as_ref().filter(|_| !job.keeping().follows()).and_then(look)
+        {
             let row = &mut lock(findings).murphi.rows[at];
             (row.plain, row.ruling) = (Some(plain), ruling);
         }
@@ -128,7 +130,7 @@ pub(super) fn vacuities(
     let doubts = Vec::from_iter(
         holding.flat_map(|(row, it)| it.0.vacuities.iter().map(move |it| (row, it))),
     );
-    if doubts.is_empty() {
+    if doubts.is_empty() || job.keeping().follows() {
         return Vec::new();
     }
     // Only a warning depends on it, so it may fail.

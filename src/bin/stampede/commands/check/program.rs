@@ -148,6 +148,7 @@ pub(super) fn check(
                 .map_or_else(|| job.search(), |left| job.search_within(left / shares as u32));
             let check = search
                 .shortest(shortest)
+                .keeping(job.keeping().only_cluster())
                 .check_program(&program.program, goal, bounds)
                 .map_err(|error| job.failed(error))?;
             let row = &mut lock(findings).program_rows[*at];
@@ -164,7 +165,7 @@ pub(super) fn check(
             }
         }
     }
-    if cutoff {
+    if cutoff && !job.keeping().follows() {
         let found =
             job.search().cutoff(&program.program, bounds).map_err(|error| job.failed(error))?;
         lock(findings).cutoff = Some(found);

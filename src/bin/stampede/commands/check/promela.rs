@@ -142,7 +142,7 @@ impl Checker<'_> {
         );
     }
 
-    /// `rows` are decided together, in so much `time`. Only the first search is the user's to keep elsewhere.
+    /// `rows` are decided together, in so much `time`. Only the first search is saved, spilled or cached.
     fn decide(
         &mut self,
         rows: &[usize],
@@ -173,7 +173,11 @@ impl Checker<'_> {
                 self.take_in(&translation, &group, &found);
                 self.explain_covering(&translation, group[0].0, &found, covering.has_faulted);
             } else {
-                let search = if is_first { search.keeping(job.keeping().clone()) } else { search };
+                let search = search.keeping(if is_first {
+                    job.keeping().clone()
+                } else {
+                    job.keeping().only_cluster()
+                });
                 let report = &mut |found: &Rulings| self.take_in(&translation, &group, found);
                 found = match search.check_guarded(&translation.inquiry, &claims, report) {
                     Err(error) if grow_to_checkpoint(&mut self.model, &error) => continue,

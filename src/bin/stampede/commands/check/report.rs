@@ -9,6 +9,7 @@ use stampede_frontends::property::Kind;
 use super::Findings;
 use super::entry::{Entry, kind_key};
 use crate::Status;
+use crate::cluster::ClusterReport;
 use crate::estimate::EstimateReport;
 use crate::fairness::NamedFairness;
 use crate::guarded::SearchReport;
@@ -24,6 +25,8 @@ pub struct Report<'a> {
     stopped: Option<&'static str>,
     seconds: f64,
     workers: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cluster: Option<ClusterReport>,
     warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<&'a str>,
@@ -107,6 +110,7 @@ impl<'a> Report<'a> {
             stopped,
             seconds: supervisor.seconds(),
             workers: supervisor.workers,
+            cluster: supervisor.cluster_report(),
             warnings: supervisor.warnings(),
             error: findings.error.as_deref(),
             cutoff: findings.cutoff.map(|it| CutoffReport::new(it, findings.bounds, supervisor)),
@@ -153,6 +157,7 @@ impl fmt::Display for Report<'_> {
             writeln!(out, "searched  {}", counted(states, "state"))?;
             search.write(out, "searched ".len())?;
         }
+        self.cluster.iter().try_for_each(|cluster| writeln!(out, "cluster   {cluster}"))?;
         self.cutoff.iter().try_for_each(|cutoff| writeln!(out, "cutoff    {cutoff}"))?;
         self.estimate.iter().try_for_each(|it| it.write(out, "estimate", "estimate ".len()))?;
         let [holds, violated, unknown] =

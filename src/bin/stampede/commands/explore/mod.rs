@@ -17,6 +17,7 @@ use stampede_frontends::promela::{Promela, Purpose};
 use self::graph::GraphFile;
 use self::report::Report;
 use crate::args::{ModelArgs, SearchArgs};
+use crate::cluster::{self, ClusterArgs};
 use crate::failure::Failure;
 use crate::guarded::{self, SearchReport};
 use crate::keeping::{self, KeepingArgs};
@@ -35,12 +36,14 @@ pub struct ExploreArgs {
     #[arg(long, conflicts_with_all = ["cached", "spill", "checkpoint", "resume"])]
     fingerprints: bool,
     /// Write the reachability graph of a small net, as .dot, .svg or .aut
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "cluster")]
     graph: Option<PathBuf>,
     #[command(flatten)]
     search: SearchArgs,
     #[command(flatten)]
     keeping: KeepingArgs,
+    #[command(flatten)]
+    cluster: ClusterArgs,
 }
 
 pub(super) struct Counted {
@@ -137,9 +140,13 @@ pub(super) fn count(
         }
         (_, None) => search.explore(job.model.net()).map(|found| (found, None)),
         (_, Some(None)) => return Ok(None),
-        (_, Some(Some(exact))) => search.explore(&exact).map(|found| {
-            let doubt = (found.is_complete() && exact.is_cut()).then_some(Doubt::TooManyChoices);
-            (found, doubt)
+        (_, Some(Some(exact))) => search.explore(&exact).and_then(|found| {
+            let doubt = match job.keeping().greatest_of_all([exact.is_cut().into()])? {
+                Ok([is_cut]) => (is_cut != 0).then_some(Doubt::TooManyChoices),
+                Err(stop) => Some(Doubt::Stopped(stop)),
+            };
+            let doubt = doubt.filter(|_| found.is_complete());
+            Ok((found, doubt))
         }),
     };
     match found.map_err(|error| job.failed(error))? {
@@ -180,11 +187,20 @@ fn count_promela(
 }
 
 pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
-    let ExploreArgs { model, fingerprints, graph, search, keeping } = args;
-    let (graph, supervisor) = (
-        graph.map(GraphFile::new).transpose()?,
-        Supervisor::start(search)?.with_keeping(keeping.keeping()),
-    );
+    let ExploreArgs { model, fingerprints, graph, search, keeping, cluster } = args;
+    let member = cluster.member("explore", cluster::flags([("--fingerprints", fingerprints)]))?;
+    let graph = graph.map(GraphFile::new).transpose()?;
+    let supervisor = Supervisor::start(search)?.with_member(member).with_keeping(keeping.keeping());
+    supervisor.conclude(explore(model, fingerprints, graph, &supervisor, style), style)
+}
+
+fn explore(
+    model: ModelArgs,
+    fingerprints: bool,
+    graph: Option<GraphFile>,
+    supervisor: &Supervisor,
+    style: Style,
+) -> Result<Status, Failure> {
     let (wanted, bounds) = (graph.clone(), model.program.bounds());
     let outcome =
         supervisor.run(model.without_net(), move |job| count(job, fingerprints, wanted, bounds))?;
@@ -211,14 +227,15 @@ pub fn run(args: ExploreArgs, style: Style) -> Result<Status, Failure> {
         Outcome::Returned(None) => Report::of_progress(&Progress::default(), false),
         Outcome::Abandoned(_, last) => Report::of_progress(last, supervisor.has_cache()),
     };
-    let (stopped, reason) = shortfall(&outcome, bounds, &supervisor).unzip();
+    let (stopped, reason) = shortfall(&outcome, bounds, supervisor).unzip();
     style.print(&Report {
         complete: stopped.is_none(),
         stopped: stopped.map(stop_key),
         exact: !fingerprints,
         seconds: supervisor.seconds(),
         workers: supervisor.workers,
-        warnings: warnings(&outcome, &supervisor),
+        cluster: supervisor.cluster_report(),
+        warnings: warnings(&outcome, supervisor),
         reason,
         ..counts
     })?;

@@ -7,6 +7,7 @@ use serde::Serialize;
 use stampede::{Exploration, NetFile, Progress};
 use stampede_engine::keeping::CacheReport;
 
+use crate::cluster::ClusterReport;
 use crate::commands::LABELS;
 use crate::estimate::EstimateReport;
 use crate::guarded::SearchReport;
@@ -27,6 +28,8 @@ pub(super) struct Report<'a> {
     pub(super) max_tokens_in_marking: Option<u128>,
     pub(super) seconds: f64,
     pub(super) workers: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) cluster: Option<ClusterReport>,
     pub(super) depth: Option<u64>,
     pub(super) memory_bytes: u64,
     pub(super) disk_bytes: u64,
@@ -170,6 +173,9 @@ impl fmt::Display for Report<'_> {
             grouped((work as f64 / self.seconds) as u64)
         )?;
         writeln!(out, "{:LABELS$} {}", "memory", ByteSize(self.memory_bytes))?;
+        self.cluster.iter().try_for_each(|it| {
+            writeln!(out, "{:LABELS$} {it}; workers and memory are those of process 0", "cluster")
+        })?;
         (self.disk_bytes > 0)
             .then(|| writeln!(out, "{:LABELS$} {}", "disk", ByteSize(self.disk_bytes)))
             .transpose()
