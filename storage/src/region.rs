@@ -49,6 +49,10 @@ impl Region {
         Ok(start)
     }
 
+    pub(crate) fn has_refused(&self) -> bool {
+        self.taken.load(Relaxed) > self.words.len()
+    }
+
     /// The words that were handed out. After a refusal, some more.
     pub(crate) fn filled(&self) -> &[AtomicU64] {
         &self.words[..self.taken.load(Relaxed).min(self.bytes() / 8)]

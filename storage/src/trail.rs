@@ -202,6 +202,11 @@ impl Trail {
         links.get((number - firsts[at]) as usize).copied()
     }
 
+    /// Whether some link has not been recorded.
+    pub fn is_full(&self) -> bool {
+        self.links.has_refused()
+    }
+
     /// The bytes that it holds in memory.
     pub fn bytes(&self) -> usize {
         8 * self.links.filled().len()

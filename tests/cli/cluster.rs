@@ -8,9 +8,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use serde_json::{Value, json};
 
-use crate::support::{
-    Ran, Scratch, assert_has, countdowns, heavy_toggles, pnml, toggles, wait_until,
-};
+use crate::support::{Ran, Scratch, assert_has, countdowns, pnml, toggles, wait_until};
 
 /// Below the ports that the system hands out, which other tests' connections might take meanwhile.
 /// The next is free too.
@@ -298,7 +296,7 @@ fn a_stray_client_does_no_harm() {
     let hosts = list_hosts(&scratch, 2);
     let first = Process::start(&scratch, "explore model.pnml --json", 0);
     wait_until(|| TcpStream::connect(&hosts[0]).is_ok());
-    let mut strays = [&b""[..], b"GET / HTTP/1.1\r\n\r\n", &1u64.to_be_bytes(), b"stampede-cl"]
+    let mut strays = [&b""[..], b"GET / HTTP/1.1\r\n\r\n", b"\0\0\0\0\0\0\0\x01", b"stampede-cl"]
         .map(|it| (TcpStream::connect(&hosts[0]).unwrap(), it));
     strays.iter_mut().for_each(|(socket, bytes)| socket.write_all(bytes).unwrap());
     // It listens on its own address alone.
@@ -425,10 +423,9 @@ fn a_silent_or_interrupted_process_leaves_no_verdict() {
 
 #[test]
 fn if_a_process_runs_out_of_memory_all_stop_and_the_checkpoint_resumes() {
-    let scratch = Scratch::with(heavy_toggles(22, 1));
-    let check = format!(
-        "check {LONG} -p never(on0+on1+on2+on3+on4+on5+on6+on7+on8+on9+on10+on11+on12+on13+on14+on15+on16+on17+on18+on19+on20+on21>20)"
-    );
+    let scratch = Scratch::with(toggles(22));
+    let all_on = Vec::from_iter((0..22).map(|it| format!("on{it}"))).join("+");
+    let check = format!("check {LONG} -p never({all_on}>20)");
     let found = end(start(&scratch, &[&check, &format!("{check} --memory 52MiB")]))[0].json(3);
     assert_has(&found, json!({"complete": false, "stopped": "memory"}));
     assert!(

@@ -57,6 +57,7 @@ pub(super) struct Shard {
     is_level_new: bool,
     /// States have been dropped for lack of memory.
     is_spent: bool,
+    needs_trail: bool,
     /// A path has been read, so a visitor has found something.
     has_news: Arc<AtomicBool>,
     turn_words: usize,
@@ -153,6 +154,7 @@ impl Shard {
             own: Tally::default(),
             is_level_new: false,
             is_spent: false,
+            needs_trail: brief.needs_trail,
             has_news: Arc::default(),
             turn_words,
             parcel_words,
@@ -311,7 +313,9 @@ impl Shard {
         self.own = self.own + front.tally;
         self.branching =
             ((front.tally.states - loaded) as f64 / front.tally.expanded.max(1) as f64).max(1.0);
-        self.is_spent = exit == Exit::Stopped(Stop::Memory);
+        // A checkpoint without some links would never give a trace again.
+        let lacks_links = self.needs_trail && front.trail.as_ref().is_some_and(Trail::is_full);
+        self.is_spent = exit == Exit::Stopped(Stop::Memory) || lacks_links;
         // A pause is at the start of what the workers take for the next level.
         let successors =
             std::mem::take(if exit == Exit::Paused { &mut front.current } else { &mut front.next });
