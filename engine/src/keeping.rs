@@ -56,6 +56,11 @@ impl Keeping {
         self.cluster.as_ref().is_some_and(|it| it.index() > 0)
     }
 
+    /// Whether a cluster has stopped so that nothing more should be begun, not even by one process.
+    pub fn breaks_off_at(&self, stopped: Option<Stop>) -> bool {
+        self.cluster.is_some() && matches!(stopped, Some(Stop::Interrupted | Stop::Memory))
+    }
+
     /// Between two searches: the greatest of each number on any process, or what has come between.
     pub fn greatest_of_all<const N: usize>(
         &self,

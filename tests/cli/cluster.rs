@@ -195,6 +195,9 @@ fn a_promela_model_has_the_counts_and_verdicts_of_one_process() {
     // One process finds that a state needs more room, and all start again.
     scratch.write("m.pml", "proctype P() { end: false } init { short n; do :: n < 3000 -> n++ :: else -> break od; for (n : 1 .. 9) { run P() } }");
     assert_counts_agree(&scratch, "m.pml");
+    // Here only process 0 finds that, in a temporal search.
+    scratch.write("m.pml", "byte n; bool done; proctype P() { done } init { do :: n < 4 -> run P(); n++ :: n == 4 -> break od; done = true } ltl live { <> done }");
+    assert_verdicts_agree(&scratch, "m.pml", "--processes 2 -p live -p always(deadlock->n==4)", 0);
 }
 
 #[test]
@@ -211,6 +214,13 @@ fn programs_processes_and_counter_systems_do_too() {
     scratch.write("deep.bp", "decl g; void f() begin g := !g; end void h() begin decl x; x := g; f(); assert(x != g); end void main() begin h(); h(); end");
     assert_counts_agree(&scratch, "deep.bp --copies 2 --no-reduction");
     assert_verdicts_agree(&scratch, "deep.bp --copies 2", "--shortest", 1);
+    // One process finds the violation while another finds the stack too deep.
+    scratch.write(
+        "both.bp",
+        "decl g := 0, h := 0; void f() begin decl x; x := g; g := !x; h := g; g := h; h := !g; end
+        void main() begin g := 1; if * then f(); h := 0; else assert(!g); fi end",
+    );
+    assert_verdicts_agree(&scratch, "both.bp --threads 2", "--shortest", 1);
     let (scratch, file) = with_example("link.lts");
     assert_counts_agree(&scratch, file);
     scratch.write("m.spec", "vars a b c rules a >= 1 -> a' = a - 1, b' = b + 1; b >= 2 -> c' = c + b, b' = 0; init a = 9, b = 0, c = 0 target c >= 8");
@@ -408,11 +418,17 @@ fn if_a_process_is_killed_the_others_stop_and_the_checkpoint_resumes() {
 fn a_silent_or_interrupted_process_leaves_no_verdict() {
     for (name, reason) in [("STOP", "has been silent for 3s"), ("TERM", "was interrupted")] {
         let scratch = Scratch::with(toggles(40));
-        let mut processes = start(&scratch, &[&*format!("check {LONG} --host-timeout 3s"); 3]);
+        let mut processes = start(
+            &scratch,
+            &[&*format!("check {LONG} --host-timeout 3s -p never(deadlock) -p G(F(on0+off0==1))");
+                3],
+        );
         wait_for_parts(&scratch);
         crate::support::signal(processes[1].0.as_ref().unwrap(), name);
         let _stopped = (name == "STOP").then(|| processes.remove(1));
-        let found = &end(processes)[0].json(3)["results"][0];
+        let results = &end(processes)[0].json(3)["results"];
+        assert_eq!(results[1]["verdict"], "unknown");
+        let found = &results[0];
         let text = found["reason"].as_str().unwrap();
         assert!(
             found["verdict"] == "unknown" && text.starts_with("process 1") && text.contains(reason),

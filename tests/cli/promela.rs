@@ -110,7 +110,8 @@ fn an_edited_trace_is_rejected() {
     let model = Model::new(POST);
     model.check("-D STRICT --trace run.json", &["assertions"], 1);
     let saved: Value = serde_json::from_str(&model.read("run.json")).unwrap();
-    let edits: [(fn(&mut Value), &str); 4] = [
+    type Edit = fn(&mut Value);
+    let edits: [(Edit, &str); 4] = [
         (|it| it["steps"][1] = json!("init[1] line 1: skip"), "cannot be executed"),
         (|it| it["changes"][0] = json!({"delivered": 7}), "does not change what the trace says"),
         (|it| it["fails"] = json!(false), "does not decide"),

@@ -13,6 +13,9 @@ use crate::model::{ModelSpace, successors_of};
 use crate::search::{Exit, Front, Visitor, Watch};
 use crate::{Model, Search, SearchError, Step, Stop};
 
+const NOT_REPEATABLE: &str =
+    "the model gives the same successors each time, and under 2^24 for one state";
+
 /// A run of a [`Model`]. It has been replayed on the model.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ModelTrace {
@@ -124,7 +127,7 @@ impl Search {
         let options = self.clone().fingerprints(false);
         let watch = Watch::start(&options);
         if let Some(cluster) = &self.keeping.cluster {
-            return check_in_cluster(model, &invariant, cluster, &watch);
+            return check_in_cluster(model, &invariant, || false, cluster, &watch);
         }
         match InvariantSearch::new(model, &watch) {
             Ok(mut search) => {
@@ -137,9 +140,11 @@ impl Search {
     }
 }
 
+/// A model that `has_given_up` gives no more successors, so its trace is lost.
 pub(crate) fn check_in_cluster<M: Model + ?Sized>(
     model: &M,
     invariant: &(impl Fn(&[u64]) -> bool + Sync),
+    has_given_up: impl Fn() -> bool,
     cluster: &Cluster,
     watch: &Watch<'_>,
 ) -> Result<InvariantCheck, SearchError> {
@@ -163,11 +168,12 @@ pub(crate) fn check_in_cluster<M: Model + ?Sized>(
         );
         let all = cluster.gather(Topic::Findings, &own, watch)?;
         match (all.iter().find_map(|it| it.get(1..)), exit) {
-            (Some(path), _) => Ok(Some(replay(
-                model,
-                &Vec::from_iter(path.iter().map(|&it| it as u32)),
-                invariant,
-            ))),
+            (Some(path), _) => {
+                let trace =
+                    replay(model, &Vec::from_iter(path.iter().map(|&it| it as u32)), invariant);
+                assert!(trace.is_some() || has_given_up(), "{NOT_REPEATABLE}");
+                trace.map(Some).ok_or(Stop::Interrupted.into())
+            }
             (None, Exit::Complete) => Ok(None),
             (None, Exit::Stopped(stop)) => Err(stop.into()),
             (None, _) => Err(Halt::from(Stop::Memory)),
@@ -227,7 +233,7 @@ impl InvariantSearch {
         Ok(Some(match (path, exit) {
             (None, Exit::Suspended) => return Ok(None),
             (Some(Some(path)), _) => InvariantCheck {
-                trace: Some(replay(model, &path, &invariant)),
+                trace: Some(replay(model, &path, &invariant).expect(NOT_REPEATABLE)),
                 stopped: None,
                 states,
             },
@@ -243,12 +249,12 @@ fn replay<M: Model + ?Sized>(
     model: &M,
     path: &[u32],
     invariant: &impl Fn(&[u64]) -> bool,
-) -> ModelTrace {
+) -> Option<ModelTrace> {
     let follow = |start: &[u64]| {
         let trace = ModelTrace::following(model, start, path)?;
         (!invariant(trace.states.last()?)).then_some(trace)
     };
     let mut found = None;
     model.initial_states(&mut |start| found = found.take().or_else(|| follow(start)));
-    found.expect("the model gives the same successors each time, and under 2^24 for one state")
+    found
 }

@@ -44,7 +44,9 @@ impl Search {
             [(false, share), (true, 1.0), (false, 1.0)].into_iter().enumerate()
         {
             let indexes = if is_temporal { &about_runs } else { &safety };
-            if indexes.is_empty() || is_dismissed || is_temporal && self.keeping.follows() {
+            let is_left =
+                is_temporal && self.keeping.follows() || self.keeping.breaks_off_at(stops[0]);
+            if indexes.is_empty() || is_dismissed || is_left {
                 continue;
             }
             let left =

@@ -13,6 +13,7 @@ mod sample;
 mod shard;
 mod sketch;
 mod stack;
+mod transfer;
 
 use std::io;
 use std::path::Path;
@@ -45,7 +46,6 @@ const WIDEST_FRONTIER: f64 = 0.2;
 /// Whether the first of two steps and then the second can always be taken in the other order too.
 pub(crate) type Reorders<'a> = &'a (dyn Fn(u32, u32) -> bool + Sync);
 
-#[expect(clippy::large_enum_variant, reason = "there is one for each search")]
 enum Tier {
     Memory(Front<StateTable>),
     Disk(Disk),
@@ -355,94 +355,6 @@ impl Ground {
                 _ => return Ok(exit),
             }
         }
-    }
-
-    /// Calls `visit` with all the states, the visited keys first.
-    pub(crate) fn for_each(
-        &self,
-        watch: &Watch<'_>,
-        mut visit: impl FnMut(Part, &[u64]) -> Result<(), Halt>,
-    ) -> Result<(), Halt> {
-        if let Tier::Disk(disk) = &self.tier {
-            return disk
-                .for_each(|part, items| visit(part, items).map_err(Mishap::Halt))
-                .map_err(|it| self.brief.halt(it));
-        }
-        let (table, levels, pool) = self.at_hand().expect("a cache is never saved or moved");
-        let (most, mut gathered) = (gathered_words(watch).min(1 << 18), Vec::new());
-        let mut flush = |part, gathered: &mut Vec<u64>, least| {
-            if gathered.len() >= least {
-                visit(part, gathered).map(|()| gathered.clear())
-            } else {
-                Ok(())
-            }
-        };
-        for part in 0..table.parts().unwrap_or_default() {
-            table.for_each_key(part, |key| gathered.extend(key));
-            flush(Part::Visited, &mut gathered, most)?;
-        }
-        flush(Part::Visited, &mut gathered, 1)?;
-        for (part, chunks) in [Part::Current, Part::Next].into_iter().zip(levels) {
-            for chunk in chunks {
-                gathered.extend_from_slice(&chunk.records(pool));
-                flush(part, &mut gathered, most)?;
-            }
-            flush(part, &mut gathered, 1)?;
-        }
-        Ok(())
-    }
-
-    /// Calls `visit` with the links of the trail, if the analysis needs one.
-    pub(crate) fn for_each_link(
-        &self,
-        mut visit: impl FnMut(&[u64]) -> Result<(), Halt>,
-    ) -> Result<(), Halt> {
-        let mut trails = self.trail().filter(|_| self.brief.needs_trail).into_iter();
-        trails
-            .try_for_each(|trail| trail.for_each(|links| visit(links).map_err(Mishap::Halt)))
-            .map_err(|it| self.brief.halt(it))
-    }
-
-    /// Moves the states to the disk, or in a cluster to their new owners. `convert` appends each one's
-    /// new form. A limit leaves them as they were.
-    pub(crate) fn move_to(
-        &mut self,
-        brief: Brief,
-        convert: impl Fn(Part, &[u64], &mut Vec<u64>),
-        watch: &Watch<'_>,
-    ) -> Result<(), Halt> {
-        self.reserve.refund(self.reserve.held());
-        let mut converted = Vec::new();
-        let mut give = |take: &mut dyn FnMut(Part, &[u64]) -> Result<(), Halt>| {
-            self.for_each(watch, |part, items| {
-                converted.clear();
-                items
-                    .chunks_exact(self.brief.widths.of(part))
-                    .for_each(|item| convert(part, item, &mut converted));
-                take(part, &converted)
-            })
-        };
-        if let Some(cluster) = &brief.keeping.cluster {
-            let mut shard = Shard::fill(cluster, &brief, self.standing(), None, watch, |offer| {
-                give(&mut |part, items| offer(Cargo::States(part), items))
-            })?;
-            if let Tier::Shard(old) = &mut self.tier {
-                old.front.trail.take().into_iter().for_each(|it| shard.keep_trail(it));
-            }
-            *self = Self::on(Tier::Shard(shard), brief, watch);
-            return Ok(());
-        }
-        let mut filler = Filler::new(brief, self.standing(), Some(true), watch)?;
-        give(&mut |part, items| {
-            watch.check().map_err(Halt::from).and_then(|()| filler.add(part, items))
-        })?;
-        if let Tier::Memory(Front { trail, .. })
-        | Tier::Disk(Disk { front: Front { trail, .. }, .. }) = &mut self.tier
-        {
-            filler.trail = trail.take().filter(|_| self.brief.needs_trail);
-        }
-        *self = filler.finish()?;
-        Ok(())
     }
 
     /// Goes on with states of other widths. Only a cache and a table that has been repacked need no more.

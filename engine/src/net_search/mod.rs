@@ -119,7 +119,9 @@ impl<'a> NetSearch<'a> {
     ) -> Result<Ending, Halt> {
         let (structure, tuning) = (self.structure, &watch.options.tuning);
         loop {
-            self.stopped.map_or_else(|| watch.check(), Err)?;
+            // A cluster stops in its next round, so that all its processes can save their parts.
+            let is_alone = self.keeping.cluster.is_none();
+            self.stopped.map_or_else(|| if is_alone { watch.check() } else { Ok(()) }, Err)?;
             let (layout, account) = (&self.layout, watch.budget.account());
             let rules = Rules::compile(structure, layout);
             account.charge(

@@ -109,6 +109,7 @@ pub(super) fn decide(
                 let found = check_in_cluster(
                     model,
                     &|state| state[0] == 0 && model.violation(state).is_none(),
+                    || model.is_too_narrow.load(Relaxed),
                     cluster,
                     watch,
                 )?;

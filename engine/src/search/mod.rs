@@ -164,6 +164,8 @@ pub(crate) struct Front<St: Store> {
     pub(crate) stays_whole: bool,
     /// So do more states than this.
     pub(crate) most_states: u64,
+    /// Its runs are too short to need watching, so the calling thread is one of the workers.
+    pub(crate) is_brief: bool,
 }
 
 impl<St: Store> Front<St> {
@@ -203,6 +205,7 @@ impl<St: Store> Front<St> {
             levels: Levels::default(),
             stays_whole: false,
             most_states: u64::MAX,
+            is_brief: false,
         })
     }
 }

@@ -132,7 +132,7 @@ impl<St: Store> Front<St> {
         };
         let kits = deques.into_iter().zip(&mut self.inserters).zip(visitors);
         let mut pulse = St::SIFTS.then(|| Pulse::start(watch, self.tally)).flatten();
-        self.current = supervise(&shared, kits, watch, &mut pulse)?;
+        self.current = supervise(&shared, kits, self.is_brief, watch, &mut pulse)?;
         let side = Side(shared.side.load(Relaxed));
         self.current.extend(shared.stealers.drain(side));
         self.next.extend(shared.stealers.drain(side.other()));
@@ -156,6 +156,7 @@ impl<St: Store> Front<St> {
 fn supervise<'a, Sp: Space, St: Store<Inserter: 'a>, V: Visitor + 'a>(
     shared: &Shared<'_, Sp, St>,
     kits: impl Iterator<Item = ((Deques, &'a mut St::Inserter), &'a mut V)>,
+    is_brief: bool,
     watch: &Watch<'_>,
     pulse: &mut Option<Pulse<'_>>,
 ) -> io::Result<Vec<Chunk>> {
@@ -165,8 +166,9 @@ fn supervise<'a, Sp: Space, St: Store<Inserter: 'a>, V: Visitor + 'a>(
         let _guard = AbandonOnPanic(&shared.crew);
         // Nothing is sent: the channel closes when the last worker has dropped its end.
         let (alive, all_gone) = mpsc::channel::<()>();
-        let mut threads = Vec::new();
-        for (index, ((deques, inserter), visitor)) in kits.enumerate() {
+        let (mut threads, mut kits) = (Vec::new(), kits.enumerate());
+        let own = is_brief.then(|| kits.next()).flatten();
+        for (index, ((deques, inserter), visitor)) in kits {
             let (alive, core) = (alive.clone(), cores.next());
             let work = move || {
                 let (_alive, _guard) = (alive, AbandonOnPanic(&shared.crew));
@@ -177,6 +179,9 @@ fn supervise<'a, Sp: Space, St: Store<Inserter: 'a>, V: Visitor + 'a>(
             threads.push(builder.spawn_scoped(scope, work).inspect_err(|_| shared.crew.abandon())?);
         }
         drop(alive);
+        let own = own.map(|(index, ((deques, inserter), visitor))| {
+            Worker::new(shared, index, deques, inserter, visitor).serve()
+        });
         while all_gone.recv_timeout(watch.tick()) == Err(RecvTimeoutError::Timeout) {
             watch.report(shared.tally(), shared.depth.load(Relaxed));
             pulse.iter_mut().for_each(|it| it.beat(shared.tally()));
@@ -187,7 +192,8 @@ fn supervise<'a, Sp: Space, St: Store<Inserter: 'a>, V: Visitor + 'a>(
                 Ok(()) => {}
             }
         }
-        let results = threads.into_iter().map(|thread| thread.join());
+        let results =
+            own.into_iter().map(Ok).chain(threads.into_iter().map(|thread| thread.join()));
         Ok(results.flat_map(|left| left.unwrap_or_else(|why| panic::resume_unwind(why))).collect())
     })
 }

@@ -120,6 +120,7 @@ impl Message {
 
 /// The last hop of a history.
 type Path = Option<usize>;
+type Queue = Vec<(Message, Path)>;
 
 pub(super) struct Teller<'a> {
     translation: &'a Translation,
@@ -127,7 +128,7 @@ pub(super) struct Teller<'a> {
     state: Vec<u64>,
     last_spot: Option<Spot>,
     /// By the id of a channel, and in an unbounded one by kind.
-    in_flight: AHashMap<(u32, Option<i32>), Vec<(Message, Path)>>,
+    in_flight: AHashMap<(u32, Option<i32>), Queue>,
     /// Each with the one before.
     hops: Vec<(Hop, Path)>,
     /// By the offset of a history.

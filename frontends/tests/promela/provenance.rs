@@ -40,9 +40,9 @@ impl Regex {
         match if depth == 0 { rng.u8(..5) } else { rng.u8(3..12) } {
             0 => Self::Empty,
             1 | 3 => Self::Anyone,
-            ..5 => Self::One(rng.usize(..PRINCIPALS)),
-            ..7 => Self::Then(both(rng)),
-            ..10 => Self::Or(both(rng)),
+            2 | 4 => Self::One(rng.usize(..PRINCIPALS)),
+            5..7 => Self::Then(both(rng)),
+            7..10 => Self::Or(both(rng)),
             _ => Self::Star(Self::random(rng, depth - 1).into()),
         }
     }

@@ -30,10 +30,18 @@ pub(super) fn home_line(hash: u64, lines: usize) -> usize {
 }
 
 /// Enough to prefetch a hash's line without borrowing the table. A stale one only costs time.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Aim {
     address: usize,
     lines: usize,
+}
+
+/// At no table. Prefetching an address that is not mapped would walk the page tables each time.
+impl Default for Aim {
+    fn default() -> Self {
+        static MAPPED: u8 = 1;
+        Self { address: (&raw const MAPPED).addr(), lines: 0 }
+    }
 }
 
 impl Aim {

@@ -10,6 +10,10 @@ use crate::error::Halt;
 use crate::pool::Pool;
 use crate::search::{Chunk, ChunkPool, Pile};
 
+/// The slots of so many keys of one word are fetched while the same number before them are probed.
+/// Of more prefetches in a row, with no other work between them, many would be dropped.
+const WORDS_AT_ONCE: usize = 20;
+
 pub(super) enum Parcel {
     /// Successors that this process has found itself.
     Own(Vec<u64>),
@@ -131,7 +135,7 @@ struct Unfinished;
 
 impl Hand {
     fn work(&mut self, bench: &Bench<'_>) -> Result<(), Unfinished> {
-        let mut batch = bench.table.batch();
+        let mut batches = [bench.table.batch(), bench.table.batch()];
         loop {
             let Some(part) = self.part else {
                 let Some(parcel) = bench.parcels.lock().next() else { return Ok(()) };
@@ -146,9 +150,9 @@ impl Hand {
                     self.next.extend(&self.items, bench.chunks).map_err(Refusal::from)
                 }
                 // The common widths get loops of a fixed length.
-                (_, 2) => self.sift(part, 2, &mut batch, bench),
-                (_, 3) => self.sift(part, 3, &mut batch, bench),
-                (_, width) => self.sift(part, width, &mut batch, bench),
+                (_, 2) => self.sift(part, 2, &mut batches, bench),
+                (_, 3) => self.sift(part, 3, &mut batches, bench),
+                (_, width) => self.sift(part, width, &mut batches, bench),
             };
             match outcome {
                 Ok(()) => self.part = None,
@@ -178,33 +182,41 @@ impl Hand {
         &mut self,
         part: Part,
         width: usize,
-        batch: &mut Batch,
+        [first, second]: &mut [Batch; 2],
         bench: &Bench<'_>,
     ) -> Result<(), Refusal> {
-        while self.done < self.items.len() {
-            batch.clear();
-            let rest = &self.items[self.done..];
-            let items = &rest[..rest.len().min(batch.room() * width)];
-            if batch.is_narrow() {
-                let mut writer = batch.writer(0);
-                items.chunks_exact(width).for_each(|it| writer.push_word(it[0], Origin::default()));
-            } else {
-                items
-                    .chunks_exact(width)
-                    .for_each(|it| batch.push(&it[..bench.widths.key], Origin::default()));
-            }
+        first.clear();
+        let step = width * if first.is_narrow() { WORDS_AT_ONCE } else { first.room() };
+        let (all, mut batch, mut ahead) = (&self.items, first, second);
+        let piece = |from: usize| &all[from.min(all.len())..(from + step).min(all.len())];
+        fill(batch, piece(self.done), width, bench.widths.key);
+        while self.done < all.len() {
+            let items = piece(self.done);
+            fill(ahead, piece(self.done + step), width, bench.widths.key);
             bench.table.insert(&mut self.inserter, batch)?;
             if part == Part::Candidates {
-                batch.fresh().for_each(|(index, _)| {
-                    self.fresh.extend_from_slice(&items[index * width..][..width])
-                });
+                for (index, _) in batch.fresh() {
+                    self.fresh.extend_from_slice(&items[index * width..][..width]);
+                }
                 self.found += batch.fresh().len() as u64;
             }
             self.done += items.len();
+            std::mem::swap(&mut batch, &mut ahead);
         }
         self.plain_words = self.plain_words.saturating_sub(self.fresh.len());
         self.next.add(&self.fresh, bench.chunks, self.plain_words == 0)?;
         self.fresh.clear();
         Ok(())
+    }
+}
+
+#[inline(always)]
+fn fill(batch: &mut Batch, items: &[u64], width: usize, key_words: usize) {
+    batch.clear();
+    if batch.is_narrow() {
+        let mut writer = batch.writer(0);
+        items.chunks_exact(width).for_each(|it| writer.push_word(it[0], Origin::default()));
+    } else {
+        items.chunks_exact(width).for_each(|it| batch.push(&it[..key_words], Origin::default()));
     }
 }

@@ -10,11 +10,10 @@ mod vote;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
-use stampede_storage::parcel::{self, Sorter};
-use stampede_storage::{Account, OutOfMemory, Part, StateTable, Trail, Unsifted};
+use stampede_storage::{Account, OutOfMemory, Part, Sorter, StateTable, Trail, Unsifted, parcel};
 
 use self::intake::{Intake, Parcel};
 pub(super) use self::moving::{Cargo, Offer};
@@ -29,6 +28,8 @@ use crate::{SearchError, Stop};
 /// The successors of a turn: long enough to pay for its round, and at most a share of the memory.
 const TURN_WORDS_A_WORKER: usize = 1 << 18;
 const TURN_SHARE: usize = 32;
+/// In seconds. Only between turns is a stop or a loss noticed.
+const LONGEST_TURN: f64 = 0.1;
 /// A turn's successors are also in parcels that leave, and in those of two rounds that arrive.
 const TURNS_IN_PARCELS: usize = 4;
 /// Below timely's buffers of 1 MiB, of which a connection has about so many.
@@ -62,8 +63,9 @@ pub(super) struct Shard {
     has_news: Arc<AtomicBool>,
     turn_words: usize,
     parcel_words: usize,
-    /// The successors for each state in the last turn.
+    /// Of the last turn: the successors for each state, and the time for each word of its records.
     branching: f64,
+    seconds_a_word: f64,
     _buffers: Account,
 }
 
@@ -159,6 +161,7 @@ impl Shard {
             turn_words,
             parcel_words,
             branching: 8.0,
+            seconds_a_word: LONGEST_TURN,
             _buffers: buffers,
         })
     }
@@ -298,7 +301,11 @@ impl Shard {
         if self.current.is_empty() || self.is_spent {
             return Ok(Turn::default());
         }
-        while (words == 0 || (words as f64) * self.branching < self.turn_words as f64)
+        let most_words =
+            (self.turn_words as f64 / self.branching).min(LONGEST_TURN / self.seconds_a_word);
+        while (front.current.len()
+            < visitors.len().min(self.turn_words.div_ceil(MOST_PARCEL_WORDS))
+            || (words as f64) < most_words)
             && let Some(chunk) = self.current.pop()
         {
             words += chunk.words();
@@ -307,10 +314,13 @@ impl Shard {
         let (taken, loaded) = (front.current.len(), (words / front.pool.record_words) as u64);
         front.tally = Tally { states: loaded, ..Tally::default() };
         front.store.reset();
+        front.is_brief = words as f64 * self.seconds_a_word < LONGEST_TURN / 2.0;
+        let started = Instant::now();
         let workers = visitors.len().min(taken);
         let exit =
             front.run(space, &mut visitors[..workers], watch, 0).map_err(SearchError::Threads)?;
         self.own = self.own + front.tally;
+        self.seconds_a_word = started.elapsed().as_secs_f64() / words as f64;
         self.branching =
             ((front.tally.states - loaded) as f64 / front.tally.expanded.max(1) as f64).max(1.0);
         // A checkpoint without some links would never give a trace again.
@@ -331,7 +341,8 @@ impl Shard {
     }
 
     fn sort(&mut self, successors: Vec<Chunk>, pool: Option<&Pool>) -> Turn {
-        let (chunks, index) = (&self.front.pool, self.cluster.index());
+        let (chunks, index, has_trail) =
+            (&self.front.pool, self.cluster.index(), self.front.trail.is_some());
         let sort = |(sorter, successors): (&mut Sorter, &[Chunk])| {
             let mut turn = Turn::default();
             let send = &mut |peer, records: &[u64]| match peer == index {
@@ -343,7 +354,9 @@ impl Shard {
                     chunks.record_words,
                 )),
             };
-            successors.iter().for_each(|chunk| sorter.sort(&chunk.records(chunks), send));
+            successors
+                .iter()
+                .for_each(|chunk| sorter.sort(&chunk.records(chunks), has_trail, send));
             sorter.flush(send);
             turn
         };

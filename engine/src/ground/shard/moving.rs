@@ -101,7 +101,7 @@ impl Mover<'_> {
                 self.exchange(false)?;
             }
             let owner = match cargo {
-                Cargo::States(_) => parcel::owner(&item[..self.widths.key], stripe.count),
+                Cargo::States(_) => stampede_storage::owner(&item[..self.widths.key], stripe.count),
                 Cargo::Links => stripe.home(item[0]).0,
             };
             self.bins[owner].extend(item);

@@ -218,7 +218,9 @@ impl Checker<'_> {
             .filter(|_| temporal > 0)
             .map_or(std::time::Duration::MAX, |it| it.mul_f64(share));
         self.search_states(safety, &watch.within(time))?;
-        if watch.options.keeping.follows() {
+        if watch.options.keeping.follows()
+            || watch.options.keeping.breaks_off_at(self.whole.stopped)
+        {
             self.publish();
             return Ok(());
         }

@@ -136,6 +136,8 @@ impl<'a> Sweep<'a> {
             if saver.is_due(watch) {
                 save(&mut saver, ground)?;
             }
+            // If a process is lost now, what this one has seen since must not be.
+            self.agreed = None;
             let exit = ground.run(
                 &rules,
                 &|_, _| false,

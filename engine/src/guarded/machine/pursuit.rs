@@ -172,7 +172,7 @@ impl Machine<'_> {
             differences |= word ^ before;
             word
         }));
-        pursuit.successors.extend([end, u64::from(step) | u64::from(differences == 0) * IS_SAME]);
+        pursuit.successors.extend([end, u64::from(step) | (u64::from(differences == 0) * IS_SAME)]);
         pursuit.steps += 1;
         if self.credits_helpers {
             let mut helpers = std::mem::take(&mut bench.pursuit.helpers);

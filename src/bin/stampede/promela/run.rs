@@ -102,7 +102,7 @@ pub fn save_chart(
 ) -> Result<(), Failure> {
     match found {
         Some((title, Evidence::Promela(Told(story)))) => {
-            return output::write_file(path, &story.chart(title));
+            return output::write_file(path, story.chart(title));
         }
         _ if style == Style::Text => {
             output::note(&format!("note: there is no trace, so {} is not written", path.display()))

@@ -142,6 +142,18 @@ impl Checker<'_> {
         );
     }
 
+    /// In a cluster, process 0 may have made room for more processes in a search of its own.
+    fn catch_up(&mut self) -> Result<Result<(), Stop>, Failure> {
+        let most = self.job.keeping().greatest_of_all([self.model.processes() as i64]);
+        Ok(most.map_err(|it| self.job.failed(it))?.map(|[most]| {
+            while (self.model.processes() as i64) < most
+                && let Some(roomier) = self.model.roomier()
+            {
+                self.model = roomier;
+            }
+        }))
+    }
+
     /// `rows` are decided together, in so much `time`. Only the first search is saved, spilled or cached.
     fn decide(
         &mut self,
@@ -270,7 +282,13 @@ pub(in crate::commands) fn check(
             continue;
         }
         let time = job.time_left().map_or(Duration::MAX, |it| it / (groups.len() - at) as u32);
-        stopped = checker.decide(rows, time, at == 0)?.or(stopped);
+        stopped = match checker.catch_up()? {
+            Ok(()) => checker.decide(rows, time, at == 0)?.or(stopped),
+            Err(stop) => Some(stop),
+        };
+        if job.keeping().breaks_off_at(stopped) {
+            break;
+        }
     }
     Ok(stopped)
 }
