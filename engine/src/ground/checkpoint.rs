@@ -7,7 +7,7 @@
 //! | 3 | of a net: for each step, its transition |
 //! | 4 | of a net: the layout |
 //! | 5 | what the analysis has found |
-//! | 6 to 9 | the visited keys; then the current level, the next, and the candidates for it |
+//! | 6 to 9 | the visited keys; then, in any order, the current level, the next, and the candidates for it |
 //! | 10 | the trail |
 //! | 11 | of a cluster, in place of 6 to 10: the stamp and the number of the [parts](super::parts) that have those |
 

@@ -9,7 +9,7 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use stampede_storage::{CheckpointError, CheckpointReader, CheckpointWriter, Link, Stripe};
+use stampede_storage::{CheckpointError, CheckpointReader, CheckpointWriter, Link, Part, Stripe};
 
 use super::checkpoint::{DIVISION, PARTS, TRAIL, cannot_write, write_states};
 use super::shard::{Cargo, Offer};
@@ -140,6 +140,20 @@ impl Source {
         Ok(true)
     }
 
+    /// Gives `take` the next blocks, as long as they are of these `parts`, in whatever order.
+    fn states(
+        &mut self,
+        parts: &[(u32, Part)],
+        mut take: impl FnMut(Part, &[u64]) -> Result<(), Halt>,
+    ) -> Result<(), Halt> {
+        while let Some(&(section, part)) =
+            self.reader.block().and_then(|(section, ..)| parts.iter().find(|it| it.0 == section))
+        {
+            self.block(section, |words| take(part, words))?;
+        }
+        Ok(())
+    }
+
     fn end(&self) -> Result<(), Halt> {
         self.reader
             .block()
@@ -178,11 +192,12 @@ impl Sources {
             .open(|_| true)
             .map(|it| it.map(|it| (it.0, VecDeque::new())))
             .collect::<Result<Vec<_>, _>>()?;
-        for (section, part) in PARTS {
+        let (visited, levels) = PARTS.split_at(1);
+        for parts in [visited, levels] {
             for (source, _) in &mut sources {
-                while source.block(section, |words| filler.add(part, words))? {
-                    watch.check()?;
-                }
+                source.states(parts, |part, words| {
+                    watch.check().map_err(Halt::from).and_then(|()| filler.add(part, words))
+                })?;
             }
         }
         let mut links = Vec::new();
@@ -215,9 +230,7 @@ impl Sources {
     pub(super) fn read_share(self, process: Stripe, offer: Offer<'_>) -> Result<(), Halt> {
         for source in self.open(|it| it % process.count == process.index) {
             let ((mut source, stripe), mut positions) = (source?, 0..);
-            for (section, part) in PARTS {
-                while source.block(section, |words| offer(Cargo::States(part), words))? {}
-            }
+            source.states(&PARTS, |part, words| offer(Cargo::States(part), words))?;
             let mut numbered = |links: &[u64]| {
                 Vec::from_iter(
                     links

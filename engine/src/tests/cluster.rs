@@ -7,11 +7,12 @@ use std::thread;
 use std::time::Duration;
 
 use proptest::prelude::*;
+use stampede_storage::{CheckpointReader, CheckpointWriter};
 
 use super::check::checked;
 use super::config;
 use super::explore::{Opaque, assert_pumps, countdowns, counts, searches};
-use super::keeping::{any_net, cut_short, exact_searches};
+use super::keeping::{any_net, cut_short, exact_searches, spilling};
 use super::naive::Counts;
 use super::questions::{Case, Question};
 use crate::certificate::Claim;
@@ -89,6 +90,19 @@ fn in_stage<T: Send>(
     )
 }
 
+/// As a spilled search does with the states that it has loaded, if it is stopped among them.
+fn put_current_level_last(file: &Path) {
+    let (mut reader, mut blocks) = (CheckpointReader::open(file).unwrap(), Vec::new());
+    while let Some((section, width, words)) = reader.block() {
+        blocks.push((section, width, words.to_vec()));
+        reader.advance().unwrap();
+    }
+    blocks.sort_by_key(|it| if it.0 == 7 { (9, true) } else { (it.0, false) });
+    let mut out = CheckpointWriter::new(file).unwrap();
+    blocks.iter().for_each(|(section, width, words)| out.write(*section, words, *width).unwrap());
+    out.finish(false).unwrap();
+}
+
 proptest! {
     #![proptest_config(config(150))]
 
@@ -149,6 +163,18 @@ proptest! {
             }
             // Those of one checkpoint at most.
             prop_assert!(folder.path().join("saved.parts").read_dir().map_or(0, Iterator::count) <= 3);
+        }
+    }
+
+    #[test]
+    fn any_number_of_processes_resumes_a_spilled_count(seed: u64, search in exact_searches(), processes in 0..4usize, share in 20..80u64) {
+        let (plain, folder) = (any_net(seed), tempfile::tempdir().unwrap());
+        let Some(expected) = plain.count(MOST_STATES) else { return Ok(()) };
+        let (file, net) = (folder.path().join("saved"), plain.build());
+        cut_short(search.clone(), spilling(folder.path(), true), &file, expected.states * share / 100).explore(&net).unwrap();
+        put_current_level_last(&file);
+        for found in in_stage(processes, search, &file, u64::MAX, |it| it.explore(&net).unwrap()) {
+            prop_assert_eq!(counts(&found), expected);
         }
     }
 

@@ -222,7 +222,9 @@ proptest! {
             prop_assert_eq!(profile.firings, firings);
             prop_assert_eq!((profile.states, profile.transitions), (expected.states, expected.transitions));
             let probes = profile.workers.iter().map(|it| it.probes).sum::<u64>();
-            prop_assert!(probes == expected.transitions || plain.initial.len() == 1);
+            // Recent states of up to three words are dropped without a probe.
+            let least = if plain.initial.len() <= 3 { expected.states - 1 } else { expected.transitions };
+            prop_assert!((least..=expected.transitions).contains(&probes));
         }
     }
 }

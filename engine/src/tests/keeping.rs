@@ -104,7 +104,7 @@ fn policies() -> impl Strategy<Value = Policy> {
     select(vec![Cost, Random, Hits, Age, Stratified, Depth])
 }
 
-fn spilling(folder: &Path, is_wanted: bool) -> Keeping {
+pub(super) fn spilling(folder: &Path, is_wanted: bool) -> Keeping {
     Keeping { spill: is_wanted.then(|| folder.to_owned()), ..Keeping::default() }
 }
 
