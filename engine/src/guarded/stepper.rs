@@ -3,7 +3,7 @@
 
 use ahash::AHashSet;
 
-use super::machine::{self, Bench, Escort, Machine};
+use super::machine::{self, Bench, Escort, Listed, Machine};
 use super::view::View;
 use super::{Claim, Condition, Fault, Inquiry, Mark, Renaming};
 use crate::system::{Configuration, Move, Witness};
@@ -89,7 +89,7 @@ impl<'a> Stepper<'a> {
     ) -> Vec<(u32, Vec<machine::Move>)> {
         let machine = self.view.machine();
         let staging = machine.program.staging.as_ref().expect("only stages make moves");
-        machine.pursue(staging, &mut self.bench, state, Some(&mut escort));
+        machine.pursue(staging, &mut self.bench, state, Some(&mut escort), &mut Listed);
         escort.found
     }
 

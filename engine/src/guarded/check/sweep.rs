@@ -32,11 +32,7 @@ impl Space for Rules<'_> {
             if machine.is_cut.load(Relaxed) {
                 return (0, false);
             }
-            let outlook = machine.expand(bench, state);
-            bench
-                .successors()
-                .filter(|it| !it.is_same)
-                .for_each(|it| successors.push(crate::Step::new(it.step), it.state));
+            let outlook = machine.expand_into(bench, state, successors);
             if bench.has_fault() {
                 board.concerned(None).for_each(&mut *post);
             }

@@ -9,9 +9,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use thread_local::ThreadLocal;
 
-pub(super) use self::pursuit::Escort;
 pub use self::pursuit::Move;
-use self::pursuit::Pursuit;
+pub(super) use self::pursuit::{Escort, Listed};
+use self::pursuit::{Outlet, Pursuit};
 use super::bags::{self, Bags};
 use super::interpret::{Interpreter, Troubles};
 use super::memory::{CURSOR, IS_MARKED, IS_ORDERED, MARKS, Map};
@@ -20,6 +20,7 @@ use super::renaming::Renaming;
 use super::symmetry::{self, Symmetry};
 use super::{Cause, Condition, Expr, Fault, Inquiry, Mark, Program, Site, Sorts};
 use crate::search::Watch;
+use crate::{Step, Successors};
 
 /// In the word after a successor, above its step: an assumption fails, or it is there already.
 const IS_LEFT_OUT: u64 = 1 << 32;
@@ -90,6 +91,16 @@ pub(super) struct Successor<'b> {
     pub(super) step: u32,
     pub(super) state: &'b [u64],
     pub(super) is_same: bool,
+}
+
+impl Successor<'_> {
+    /// Unless it is the state that it came from.
+    #[inline(always)]
+    fn offer_to(self, successors: &mut Successors<'_>) {
+        if !self.is_same {
+            successors.push(Step::new(self.step), self.state);
+        }
+    }
 }
 
 /// A call of `memcpy` would take longer than a few words do.
@@ -283,7 +294,7 @@ impl<'a> Machine<'a> {
     #[inline]
     pub(super) fn expand(&self, bench: &mut Bench, state: &[u64]) -> Outlook {
         if let Some(staging) = &self.program.staging {
-            return self.expand_in_stages(staging, bench, state);
+            return self.expand_in_stages(staging, bench, state, &mut Listed);
         }
         let first = self.begin(bench, state);
         self.fire(0, bench, state);
@@ -294,14 +305,31 @@ impl<'a> Machine<'a> {
         Outlook { edges: self.finish(bench), is_stuck }
     }
 
+    /// Like [`Self::expand`], but the successors that differ from `state` go straight to the search.
+    #[inline(always)]
+    pub(super) fn expand_into(
+        &self,
+        bench: &mut Bench,
+        state: &[u64],
+        successors: &mut Successors<'_>,
+    ) -> Outlook {
+        if let Some(staging) = self.program.staging.as_ref().filter(|_| !self.credits_helpers) {
+            return self.expand_in_stages(staging, bench, state, successors);
+        }
+        let outlook = self.expand(bench, state);
+        bench.successors().for_each(|it| it.offer_to(successors));
+        outlook
+    }
+
     #[inline(never)]
     fn expand_in_stages(
         &self,
         staging: &super::Staging,
         bench: &mut Bench,
         state: &[u64],
+        outlet: &mut impl Outlet,
     ) -> Outlook {
-        self.pursue(staging, bench, state, None)
+        self.pursue(staging, bench, state, None, outlet)
     }
 
     /// Leaves the start states as the successors.

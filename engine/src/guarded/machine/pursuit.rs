@@ -5,7 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use ahash::AHashMap;
 
-use super::{Bench, IS_SAME, Machine, Outlook, copy_words};
+use super::{Bench, IS_SAME, Machine, Outlook, Successor, copy_words};
+use crate::Successors;
 use crate::guarded::bits::mask;
 use crate::guarded::memory::CURSOR;
 use crate::guarded::stages::{Otherwise, StageId, Staging};
@@ -67,6 +68,32 @@ pub(super) struct Pursuit {
     steps: u32,
     /// For fairness: each step's record, and an actor that has a part in it.
     helpers: Vec<(usize, u32)>,
+}
+
+/// Where the ends of steps go.
+pub(in crate::guarded) trait Outlet {
+    /// `list` is the pursuit's own.
+    fn take(&mut self, list: &mut Vec<u64>, successor: Successor<'_>);
+}
+
+/// Keeps them for [`Bench::successors`].
+pub(in crate::guarded) struct Listed;
+
+impl Outlet for Listed {
+    #[inline(always)]
+    fn take(&mut self, list: &mut Vec<u64>, Successor { step, state, is_same }: Successor<'_>) {
+        list.extend(
+            state.iter().copied().chain([u64::from(step) | (u64::from(is_same) * IS_SAME)]),
+        );
+    }
+}
+
+/// Hands on those that differ from their state. Helpers cannot be credited then.
+impl Outlet for Successors<'_> {
+    #[inline(always)]
+    fn take(&mut self, _: &mut Vec<u64>, successor: Successor<'_>) {
+        successor.offer_to(self);
+    }
 }
 
 impl Machine<'_> {
@@ -153,6 +180,23 @@ impl Machine<'_> {
         }
     }
 
+    /// Clears the scratch in the last word of the record at `at`, which is then a successor of `state`.
+    #[inline(always)]
+    fn hand_out(
+        &self,
+        bench: &mut Bench,
+        (step, at): (u32, usize),
+        state: &[u64],
+        outlet: &mut impl Outlet,
+    ) {
+        let (Bench { memory, pursuit, .. }, last) = (bench, state.len() - 1);
+        let record = &mut memory[at..][..state.len()];
+        record[last] &= mask(self.program.state_bits - 64 * last as u32);
+        let is_same = record.iter().zip(state).fold(0, |all, (a, b)| all | a ^ b) == 0;
+        outlet.take(&mut pursuit.successors, Successor { step, state: record, is_same });
+        pursuit.steps += 1;
+    }
+
     /// The record ends a step. The frames are those before it.
     #[inline(always)]
     fn conclude(
@@ -162,20 +206,12 @@ impl Machine<'_> {
         way: Way,
         state: &[u64],
         escort: &mut Option<&mut Escort<'_>>,
+        outlet: &mut impl Outlet,
     ) {
         let step = self.number(staging, &mut bench.pursuit, way.actor);
-        let (Bench { memory, pursuit, .. }, last) = (&mut *bench, state.len() - 1);
-        let (record, start) = (&memory[way.source..][..state.len()], pursuit.successors.len());
-        let end = record[last] & mask(self.program.state_bits - 64 * last as u32);
-        let mut differences = end ^ state[last];
-        pursuit.successors.extend(record[..last].iter().zip(state).map(|(&word, before)| {
-            differences |= word ^ before;
-            word
-        }));
-        pursuit.successors.extend([end, u64::from(step) | (u64::from(differences == 0) * IS_SAME)]);
-        pursuit.steps += 1;
         if self.credits_helpers {
-            let mut helpers = std::mem::take(&mut bench.pursuit.helpers);
+            let (mut helpers, start) =
+                (std::mem::take(&mut bench.pursuit.helpers), bench.pursuit.successors.len());
             let actors =
                 self.sources(bench).chain([way.source]).filter_map(|it| self.actor_of(bench, it));
             helpers.extend(actors.filter(|&it| Some(it) != way.actor).map(|it| (start, it)));
@@ -185,6 +221,7 @@ impl Machine<'_> {
         if let Some(escort) = escort {
             self.show(bench, escort, step, way.is_steered, self.move_to(bench, way.source));
         }
+        self.hand_out(bench, (step, way.source), state, outlet);
     }
 
     /// Whether the way's stage has not been opened in its state before.
@@ -231,20 +268,16 @@ impl Machine<'_> {
         records: Range<usize>,
         actor: Option<u32>,
         state: &[u64],
+        outlet: &mut impl Outlet,
     ) -> usize {
-        let (Bench { memory, pursuit, .. }, words, last) = (bench, self.map.words, state.len() - 1);
-        let (last_bits, mut at) = (mask(self.program.state_bits - 64 * last as u32), records.start);
-        while at < records.end && memory[at + words] >> u32::BITS == u64::from(StageId::NONE.0) {
+        let (words, mut at) = (self.map.words, records.start);
+        while at < records.end
+            && let tag = bench.memory[at + words]
+            && tag >> u32::BITS == u64::from(StageId::NONE.0)
+        {
             let step =
-                self.number(staging, pursuit, actor.or(self.actors[memory[at + words] as usize]));
-            let (record, mut differences) = (&memory[at..][..state.len()], 0);
-            for (word, before) in state.iter().enumerate() {
-                let after = record[word] & if word == last { last_bits } else { u64::MAX };
-                differences |= after ^ before;
-                pursuit.successors.push(after);
-            }
-            pursuit.successors.push(u64::from(step) | (u64::from(differences == 0) * IS_SAME));
-            pursuit.steps += 1;
+                self.number(staging, &mut bench.pursuit, actor.or(self.actors[tag as usize]));
+            self.hand_out(bench, (step, at), state, outlet);
             at += words + 1;
         }
         at
@@ -266,6 +299,7 @@ impl Machine<'_> {
         bench: &mut Bench,
         state: &[u64],
         mut escort: Option<&mut Escort<'_>>,
+        outlet: &mut impl Outlet,
     ) -> Outlook {
         let opening = self
             .fixed_opening
@@ -284,13 +318,15 @@ impl Machine<'_> {
             if escort.is_none() && !self.credits_helpers {
                 // The common widths get loops of a fixed length.
                 at = match *state {
-                    [a] => self.conclude_leading(staging, bench, at..end, actor, &[a]),
-                    [a, b] => self.conclude_leading(staging, bench, at..end, actor, &[a, b]),
-                    _ => self.conclude_leading(staging, bench, at..end, actor, state),
+                    [a] => self.conclude_leading(staging, bench, at..end, actor, &[a], outlet),
+                    [a, b] => {
+                        self.conclude_leading(staging, bench, at..end, actor, &[a, b], outlet)
+                    }
+                    _ => self.conclude_leading(staging, bench, at..end, actor, state, outlet),
                 };
             }
             if at == end {
-                self.close(staging, bench, state, &mut escort);
+                self.close(staging, bench, state, &mut escort, outlet);
                 continue;
             }
             let (tag, depth) = (bench.memory[at + self.map.words], bench.pursuit.frames.len() - 1);
@@ -304,7 +340,7 @@ impl Machine<'_> {
                 entry: None,
             };
             if next.stage == StageId::NONE {
-                self.conclude(staging, bench, next, state, &mut escort);
+                self.conclude(staging, bench, next, state, &mut escort, outlet);
                 continue;
             }
             stages += 1;
@@ -347,6 +383,7 @@ impl Machine<'_> {
         bench: &mut Bench,
         state: &[u64],
         escort: &mut Option<&mut Escort<'_>>,
+        outlet: &mut impl Outlet,
     ) {
         let Pursuit { frames, steps, is_open, .. } = &mut bench.pursuit;
         let Some(frame) = frames.last() else { return };
@@ -362,7 +399,7 @@ impl Machine<'_> {
         let way = frame.way;
         frames.truncate(frames.len() - 1);
         let Otherwise::Try(stage) = stage.otherwise else {
-            return self.conclude(staging, bench, way, state, escort);
+            return self.conclude(staging, bench, way, state, escort, outlet);
         };
         match bench.pursuit.frames.is_empty() {
             true => self.load(bench, state),
