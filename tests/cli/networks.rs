@@ -289,6 +289,7 @@ fn a_bad_topology_is_named_with_its_line() {
         ("\"s1:1\"", "\"s1\"", "t.json:4: name a port of the switch"),
         ("\"links\"", "\"link\"", "t.json:4: there is no key \"link\"; did you mean \"links\"?"),
         ("\"ports\": 2}]", "\"ports\": 65}]", "t.json:2: expected a number of ports from 1 to 64"),
+        ("\"ports\": 2}]", "\"ports\": 2.5}]", "t.json:2: expected a number of ports"),
         ("\"id\": \"c2\"", "\"id\": \"c1\"", "t.json:3: the name \"c1\" is used twice"),
         (
             "\"id\": \"c2\"",
@@ -310,6 +311,19 @@ fn a_bad_topology_is_named_with_its_line() {
     }
     let from_windows = format!("\u{feff}{}", LINE.replace('\n', "\r\n"));
     Network::new(&format!("{PACKET_IN} end;"), &from_windows).check("", 0);
+}
+
+#[test]
+fn a_topology_may_spell_its_numbers_and_kinds_as_other_programs_do() {
+    let states = |ports: &str, kind: &str| {
+        let topology =
+            LINE.replace("\"ports\": 2", &format!("\"ports\": {ports}")).replace("\"1..2\"", kind);
+        Network::new(&format!("{PACKET_IN} flood(); end;"), &topology).check("", 0)["states"]
+            .as_u64()
+            .unwrap()
+    };
+    let usual = states("2", "\"boolean\"");
+    assert_eq!([states("2.0", "\"Boolean\""), states("\"2\"", "\" BOOLEAN \"")], [usual; 2]);
 }
 
 #[test]

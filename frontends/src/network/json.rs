@@ -1,6 +1,7 @@
 //! JSON values that know their line, so that a fault in the meaning can name it too.
 
 use std::fmt;
+use std::str::FromStr;
 
 use ahash::AHashSet;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
@@ -42,6 +43,18 @@ impl<'a> Json<'a> {
 
     pub(super) fn get<T: Deserialize<'a>>(self) -> Option<T> {
         serde_json::from_str(self.text).ok()
+    }
+
+    /// One of the format's own words, in any letter case.
+    pub(super) fn word(self) -> Option<String> {
+        self.get::<String>().map(|it| it.trim().to_ascii_lowercase())
+    }
+
+    /// Also as `2.0` or `"2"`, as programs that export JSON write it.
+    pub(super) fn whole<T: FromStr>(self) -> Option<T> {
+        let text = self.text.trim_matches('"').trim();
+        let pointed = text.split_once('.').filter(|it| it.1 == "0");
+        pointed.map_or(text, |it| it.0).parse().ok()
     }
 
     pub(super) fn string(self, wanted: &str) -> Result<String, Fault> {

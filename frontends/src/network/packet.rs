@@ -28,7 +28,7 @@ pub(super) enum Values {
 
 impl Values {
     fn read(at: Json<'_>, clients: &[String], scope: &mut Scope) -> Result<Self, Fault> {
-        let values = match at.get::<String>().as_deref() {
+        let values = match at.word().as_deref() {
             Some("boolean") => Self::Boolean,
             Some("client") => Self::Client(clients.to_vec()),
             Some(range) => range
@@ -133,7 +133,7 @@ impl Layout {
         let (mut fields, mut path, mut end) = (Vec::new(), None, port.end());
         for (name, kind) in at.members("an object with the type of each field")? {
             check_identifier(&name, kind)?;
-            if kind.get::<String>().is_some_and(|it| it == "path") {
+            if kind.word().is_some_and(|it| it == "path") {
                 if path.replace(name).is_some() {
                     return Err(kind.fault("a packet has one path at most"));
                 }
@@ -184,7 +184,7 @@ impl Layout {
         for (name, value) in pattern.members("an object with the values of some fields")? {
             let index = value.find("field", &name, self.fields.iter().map(|it| &*it.name))?;
             let text = (value.get::<String>())
-                .or_else(|| value.get::<i64>().map(|it| it.to_string()))
+                .or_else(|| value.whole::<i64>().map(|it| it.to_string()))
                 .or_else(|| value.get::<bool>().map(|it| it.to_string()))
                 .ok_or_else(|| value.is_not(&format!("a value of the field {name}")))?;
             let texts = self.fields[index].values.texts();

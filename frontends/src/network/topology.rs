@@ -59,7 +59,7 @@ impl Topology {
             let [id, count] = switch.object(wanted, ["id", "ports"])?;
             names.push(scope.declare(switch.needs("id", id)?)?);
             let count = switch.needs("ports", count)?;
-            let fitting = count.get().filter(|it| (1..=MOST_PORTS).contains(it));
+            let fitting = count.whole().filter(|it| (1..=MOST_PORTS).contains(it));
             let wanted = format!("a number of ports from 1 to {MOST_PORTS}");
             ports.push(vec![None; fitting.ok_or_else(|| count.is_not(&wanted))?]);
         }
@@ -221,7 +221,7 @@ fn read_limits(at: Json<'_>) -> Result<Limits, Fault> {
     let given = at.object(r#"an object such as {"MAX_RULES": 20}"#, Limit::ALL.map(Limit::name))?;
     for (limit, value) in Limit::ALL.into_iter().zip(given) {
         if let Some(value) = value {
-            limits.set(limit, value.get()).map_err(|cause| value.fault(cause))?;
+            limits.set(limit, value.whole()).map_err(|cause| value.fault(cause))?;
         }
     }
     Ok(limits)
