@@ -4,5 +4,6 @@ mod errors;
 mod language;
 mod provenance;
 mod random;
+mod ranges;
 mod support;
 mod twin;

@@ -1,9 +1,12 @@
 //! The numbers and the channels that each variable and each field of a message can hold.
+//!
+//! They set the bits of a state, so checkpoints and certificates depend on them.
 
 use std::collections::BTreeSet;
 
 use stampede_engine::guarded::Operator;
 
+use super::guards::{Bounds, bounds_by_statement};
 use super::population::Population;
 use crate::promela::source::{
     Capacity, ChannelId, Initial, MOST_PROCESSES, Source, Type, VariableId,
@@ -59,10 +62,13 @@ impl Values {
         };
         let targets = source.statements.iter().flat_map(|it| it.action.targets());
         targets.for_each(|it| this.is_written[it.variable.0] = true);
+        let guarded = bounds_by_statement(source);
         while std::mem::take(&mut this.has_grown) {
             this.round += 1;
             (0..source.variables.len()).for_each(|it| this.initialise(source, VariableId(it)));
-            source.statements.iter().for_each(|it| this.perform(source, &it.action));
+            for (statement, known) in source.statements.iter().zip(&guarded) {
+                this.perform(source, &statement.action, known);
+            }
         }
         this
     }
@@ -103,9 +109,9 @@ impl Values {
     fn initialise(&mut self, source: &Source, variable: VariableId) {
         let all = match &source[variable].initial {
             Initial::Zero => Vec::new(),
-            Initial::Value(term) => vec![self.content(term)],
+            Initial::Value(term) => vec![self.content(term, Bounds::NONE)],
             Initial::List(values) => {
-                values.iter().map(|&it| self.content(&Term::Number(it))).collect()
+                values.iter().map(|&it| self.content(&Term::Number(it), Bounds::NONE)).collect()
             }
             &Initial::Channel(channel) => {
                 vec![Content { range: [0, self.channel_count], channels: [channel].into() }]
@@ -114,20 +120,20 @@ impl Values {
         all.iter().for_each(|it| self.assign(source, variable, it));
     }
 
-    fn perform(&mut self, source: &Source, action: &Action) {
+    fn perform(&mut self, source: &Source, action: &Action, known: &Bounds) {
         let channels =
             Vec::from_iter(action.channel().into_iter().flat_map(|it| self.channels(it)));
         match action {
             Action::Assign(target, term) | Action::Declare(target, term) => {
-                self.assign(source, target.variable, &self.content(term))
+                self.assign(source, target.variable, &self.content(term, known))
             }
             Action::Run(spawn) => {
                 for (parameter, term) in
                     source[spawn.proctype].parameters.iter().zip(&spawn.arguments)
                 {
-                    self.assign(source, parameter.0, &self.content(term));
+                    self.assign(source, parameter.0, &self.content(term, known));
                 }
-                let pid = self.content(&Term::Builtin(Builtin::Pid));
+                let pid = self.content(&Term::Builtin(Builtin::Pid), known);
                 spawn.result.iter().for_each(|it| self.assign(source, it.variable, &pid));
             }
             Action::Send(send) => {
@@ -138,7 +144,8 @@ impl Values {
                         send.values.iter().zip(&source[channel].fields).enumerate()
                     {
                         let old = std::mem::take(&mut self.fields[channel.0][field]);
-                        self.fields[channel.0][field] = self.joined(old, &self.content(term), ty);
+                        self.fields[channel.0][field] =
+                            self.joined(old, &self.content(term, known), ty);
                     }
                 }
             }
@@ -154,7 +161,7 @@ impl Values {
         }
     }
 
-    fn content(&self, term: &Term) -> Content {
+    fn content(&self, term: &Term, known: &Bounds) -> Content {
         fn gather(values: &Values, term: &Term, channels: &mut BTreeSet<ChannelId>) {
             let read =
                 term.reference().filter(|_| matches!(term, Term::Variable(_) | Term::Remote(_)));
@@ -163,22 +170,27 @@ impl Values {
         }
         let mut channels = BTreeSet::new();
         gather(self, term, &mut channels);
-        Content { range: self.range(term), channels }
+        Content { range: self.range_under(term, known), channels }
     }
 
+    /// Wherever it is evaluated.
     pub(in crate::promela) fn range(&self, term: &Term) -> Range {
+        self.range_under(term, Bounds::NONE)
+    }
+
+    fn range_under(&self, term: &Term, known: &Bounds) -> Range {
+        let range = |part| self.range_under(part, known);
         match term {
             &Term::Number(value) => [value, value],
-            Term::Variable(_) | Term::Remote(_) if let Some(it) = term.reference() => {
-                self.of_variable(it.variable)
-            }
+            Term::Variable(it) => known.narrow(it.variable, self.of_variable(it.variable)),
+            Term::Remote(_) if let Some(it) = term.reference() => self.of_variable(it.variable),
             Term::Binary(operator, parts) => {
-                Some(unwrapped(*operator, self.range(&parts[0]), self.range(&parts[1])))
+                Some(unwrapped(*operator, range(&parts[0]), range(&parts[1])))
                     .filter(|&it| is_within(it, INT))
                     .unwrap_or(INT)
             }
             Term::Choice(parts) => {
-                let (a, b) = (self.range(&parts[1]), self.range(&parts[2]));
+                let (a, b) = (range(&parts[1]), range(&parts[2]));
                 [a[0].min(b[0]), a[1].max(b[1])]
             }
             Term::Gauge(Gauge::Len, _) => [0, u16::MAX.into()],
@@ -196,6 +208,11 @@ impl Values {
 
     pub(in crate::promela) fn of_field(&self, channel: ChannelId, field: usize) -> Range {
         self.fields[channel.0][field].range
+    }
+
+    /// Of each variable, and then of each field.
+    pub(in crate::promela) fn ranges(&self) -> impl Iterator<Item = Range> {
+        self.variables.iter().chain(self.fields.iter().flatten()).map(|it| it.range)
     }
 
     pub(in crate::promela) fn is_written(&self, variable: VariableId) -> bool {

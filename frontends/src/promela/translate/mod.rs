@@ -151,8 +151,11 @@ pub(super) fn translate<T>(
     ];
     let extra = [claim.map(|it| it.0), variant.policy].map(|it| it.map_or(0, |it| it + 1));
     let form = Vec::from_iter(form.into_iter().chain(extra).map(|it| it.to_string())).join(" ");
+    // Stored states that were packed by other ranges must be refused, not misread.
+    let ranges =
+        String::from_iter(values.ranges().map(|[least, most]| format!(" {least}..{most}")));
     let mut program = Program::new(
-        format!("promela {form}\0{}", model.words).as_bytes(),
+        format!("promela {form}{ranges}\0{}", model.words).as_bytes(),
         model.loop_limit.unwrap_or(MOST_TURNS),
     );
     let needs = Needs {
