@@ -130,29 +130,26 @@ impl Sorter {
 
     #[inline(always)]
     fn sort_block(&mut self, block: &[u64], key_words: usize, words: usize, have_parents: bool) {
-        let (stripe, bins, ends, records) =
-            (self.stripe, &mut *self.bins, &mut *self.ends, block.chunks_exact(words));
-        // It is written even if it is dropped, since no predictor could tell.
-        let mut put = |record: &[u64], hash: u64, length: usize| {
-            let end = &mut ends[owner_by(hash, stripe.count)];
-            let copy = &mut bins[*end..*end + words];
-            *end += length;
+        let (records, mut verdicts) = (block.chunks_exact(words), [(0, 0); BLOCK_WORDS / 2]);
+        // In one loop, each record would wait for the filter's verdict on the one before.
+        let (is_filtered, mut dropped_words) = (self.filter.is_on(), 0);
+        for (verdict, record) in verdicts.iter_mut().zip(records.clone()) {
+            let hash = hash(&record[..key_words]);
+            let is_kept = !is_filtered || self.filter.put(&record[..key_words], hash);
+            *verdict = (owner_by(hash, self.stripe.count), words * usize::from(is_kept));
+            dropped_words += words - verdict.1;
+        }
+        self.filter.dropped_words += dropped_words;
+        let (stripe, bins, ends) = (self.stripe, &mut *self.bins, &mut *self.ends);
+        for (record, &(owner, length)) in records.zip(&verdicts) {
+            // It is written even if it is dropped, since no predictor could tell.
+            let copy = &mut bins[ends[owner]..][..words];
+            ends[owner] += length;
             copy.copy_from_slice(record);
             if have_parents {
                 copy[words - 1] = stripe.widened(Link(record[words - 1])).0;
             }
-        };
-        if !self.filter.is_on() {
-            return records.for_each(|record| put(record, hash(&record[..key_words]), words));
         }
-        // In one loop, each record would wait for the filter's verdict on the one before.
-        let mut verdicts = [(0, 0); BLOCK_WORDS / 2];
-        for (verdict, record) in verdicts.iter_mut().zip(records.clone()) {
-            let hash = hash(&record[..key_words]);
-            *verdict = (hash, words * usize::from(self.filter.put(&record[..key_words], hash)));
-            self.filter.dropped_words += words - verdict.1;
-        }
-        records.zip(&verdicts).for_each(|(record, &(hash, length))| put(record, hash, length));
     }
 
     /// Sends parcels until each bin has under `least` words.
