@@ -12,7 +12,7 @@ use walkdir::WalkDir;
 
 use crate::text;
 
-pub const EXTENSIONS: &str = "pnml,xml,tapn,pnpro,lola,net,ndr,spec,tts,bp";
+pub const EXTENSIONS: &str = "pnml,xml,tapn,pnpro,lola,net,ndr,spec,tts,bp,m,pml,aut,lts,fsp";
 const PACKERS: [&str; 2] = ["gz", "zst"];
 
 /// Absolute paths, in printable spelling.

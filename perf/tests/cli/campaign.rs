@@ -39,6 +39,13 @@ fn every_ending_is_an_outcome() {
 }
 
 #[test]
+fn protocols_and_processes_are_models_too() {
+    let scratch =
+        with_models(&["a.m", "b.pml", "c.aut", "d.lts", "e.fsp"].map(|it| (it, "solved 5")));
+    scratch.perf(&format!("{CAMPAIGN} --workers 1 --repeat 2")).expect(0, &["-j 1 solved 5 of 5"]);
+}
+
+#[test]
 fn a_run_that_outstays_its_limit_is_killed() {
     let scratch = with_models(&[("a.net", "sleep 600")]);
     scratch.perf(&format!("{CAMPAIGN} --time-limit 50ms --grace 0")).expect(0, &[]);
